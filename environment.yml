@@ -1,0 +1,11 @@
+# conda env create --file environment.yml
+# Conda supplies Python. The packages are the tested versions, the same that make installs.
+name: redispatch
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - --editable .[test]

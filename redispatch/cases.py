@@ -1,0 +1,94 @@
+"""Two ready-made studies: one to check by hand, and the paper's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypower.case118 import case118
+
+from redispatch.forecast import beta_summary
+from redispatch.io.grids import read_grid
+from redispatch.io.tables import read_forecast, read_units
+from redispatch.study import Study
+
+__all__ = ["paper", "triangle"]
+
+# Published in section IV of the paper.
+WIND_BUSES = (17, 26, 54, 59, 71, 104, 112)
+SOLAR_BUSES = (1, 4, 10, 45, 47, 56, 61, 69, 77, 80, 87, 91, 97, 100, 101, 105, 113)
+RATING = 240
+PUBLISHED_RATINGS = {(8, 30): 300, (26, 30): 300, (8, 9): 320, (9, 10): 320}
+PUBLISHED_MEANS = {54: 50.0, 71: 40.0}
+
+# Inferred or tuned: the book's chapter on the 118-bus study says which, and how.
+STRONG_BRANCHES = (
+    (8, 5), (30, 17), (26, 25), (23, 25), (25, 27),
+    (38, 37), (38, 65), (89, 92), (65, 68), (68, 69),
+)  # fmt: skip
+STRONG_RATING = 480
+MEANS = {26: 20.073}
+OTHER_MEAN = 4.0
+RELATIVE_STD = 0.145
+RELATIVE_MAX = 2.5
+
+
+def _plants(rows: list[tuple[str, int, str, float, float, float]]) -> pd.DataFrame:
+    """Return the forecast table of Beta laws with these means, standard deviations and maxima."""
+    table = pd.DataFrame(rows, columns=["name", "bus", "kind", "mean", "std", "max"])
+    top = table.pop("max").to_numpy(float)
+    centre, spread = table["mean"].to_numpy() / top, table.pop("std").to_numpy() / top
+    size = centre * (1 - centre) / spread**2 - 1
+    _, q05, q95 = top * beta_summary(centre * size, (1 - centre) * size)
+    return table.assign(q05=q05, q95=q95, min=0.0, max=top).round(6)
+
+
+def triangle() -> Study:
+    """Return a study small enough to check by hand.
+
+    Buses 1, 2 and 3 form a triangle of equal lines, and bus 4 hangs on bus 3. The cheap generator
+    and most of the wind are at bus 1, and most of the demand is at bus 3.
+    """
+    bus, gen, branch = np.zeros((4, 13)), np.zeros((3, 10)), np.zeros((4, 13))
+    bus[:, :3] = [[1, 2, 0], [2, 2, 50], [3, 3, 210], [4, 1, 40]]
+    gen[:, [0, 7, 8]] = [[1, 1, 200], [2, 1, 150], [3, 1, 150]]
+    branch[:, [0, 1, 5]] = [[1, 2, 185], [1, 3, 210], [2, 3, 240], [3, 4, 60]]
+    branch[:, [3, 10]] = 0.1, 1
+    gencost = [[2, 0, 0, 3, *terms, 0] for terms in [(0.05, 20), (0.05, 30), (0.1, 32)]]
+    case = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    plants = [
+        ("wind-north", 1, "wind", 60.0, 8.0, 90.0),
+        ("wind-east", 2, "wind", 30.0, 4.0, 60.0),
+        ("solar-south", 4, "solar", 20.0, 2.0, 25.0),
+    ]
+    return Study(read_grid(case), read_forecast(_plants(plants)))
+
+
+def _paper_inputs() -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
+    """Return the case, the forecast table and the units table of the paper's study."""
+    case = case118()
+    branch = case["branch"]
+    ends = [(int(start), int(end)) for start, end in branch[:, :2]]
+    branch[:, 5:8] = RATING
+    for pair, rating in (dict.fromkeys(STRONG_BRANCHES, STRONG_RATING) | PUBLISHED_RATINGS).items():
+        branch[ends.index(pair), 5:8] = rating
+
+    plants = []
+    for kind, buses in (("wind", WIND_BUSES), ("solar", SOLAR_BUSES)):
+        for bus in buses:
+            mean = (PUBLISHED_MEANS | MEANS).get(bus, OTHER_MEAN)
+            plants.append(
+                (f"{kind}-{bus}", bus, kind, mean, RELATIVE_STD * mean, RELATIVE_MAX * mean)
+            )
+    rows = np.arange(1, len(case["gen"]) + 1)
+    units = pd.DataFrame({"row": rows, "up_cost_linear": 0.0, "down_cost_linear": 0.0})
+    return case, _plants(plants), units
+
+
+def paper() -> Study:
+    """Return the paper's study: the IEEE 118-bus grid with 24 wind and solar plants.
+
+    The paper leaves most inputs unpublished. Those here are partly tuned to its tables.
+    """
+    case, plants, units = _paper_inputs()
+    grid = read_grid(case)
+    return Study(grid, read_forecast(plants), units=read_units(units, grid))

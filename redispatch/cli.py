@@ -1,0 +1,132 @@
+"""The ``redispatch`` command: a thin layer over the Python API."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import redispatch as rd
+from redispatch.forecast import no_forecast
+from redispatch.io.files import require_writable
+from redispatch.methods import CHECKS, METHODS
+from redispatch.report import report
+
+INTERRUPTED = 130
+
+
+def _correlation(text: str | None) -> Any:
+    """Return ``kind=value`` settings as a mapping, and anything else as a file's name."""
+    if text is None or "=" not in text or Path(text).is_file():
+        return text
+    try:
+        return {kind: float(value) for kind, value in (part.split("=") for part in text.split(","))}
+    except ValueError:
+        raise rd.InputError(
+            f"Cannot read --correlation {text!r}. Write wind=0.6,solar=0.85 or name a file."
+        ) from None
+
+
+def _solve(options: argparse.Namespace) -> int:
+    grid, forecast = rd.read_grid(options.case), no_forecast()
+    if options.forecasts:
+        forecast = rd.read_forecast(
+            options.forecasts, correlation=_correlation(options.correlation)
+        )
+    elif options.correlation:
+        raise rd.InputError("--correlation has no effect without --forecasts.")
+    study = rd.Study(
+        grid,
+        forecast,
+        units=rd.read_units(options.units, grid) if options.units else None,
+        epsilon=options.epsilon,
+    )
+    result = rd.solve(
+        study,
+        method=options.method if options.forecasts else "deterministic",
+        check=options.check,
+        solver=options.solver,
+        samples=options.samples,
+        seed=options.seed,
+        progress=options.method == "monte-carlo" or sys.stderr.isatty(),
+    )
+    if options.out:
+        rd.save_result(result, options.out)
+    print(report(result))
+    if result.status == "insecure":
+        where = " for some samples" if result.insecure_samples else ""
+        raise rd.InfeasibleError(
+            f"No secure redispatch exists{where}: the limits are infeasible. The result has the "
+            "least total overload."
+        )
+    return 0
+
+
+def _paper(options: argparse.Namespace) -> int:
+    from redispatch.paper import reproduce  # Only this command needs the plotting libraries.
+
+    run = reproduce(samples=options.samples, seed=options.seed, progress=True)
+    if options.out:
+        run.save(options.out)
+    for title, table, digits in (
+        ("Table I: critical outages in each round of Algorithm 2", run.table1, 2),
+        ("Table II: generators' set-points (MW)", run.table2, 3),
+        ("Time", run.timing, 2),
+    ):
+        print(title, (table.round(digits) + 0.0).to_string(na_rep="-"), "", sep="\n")
+    print("Columns marked 'paper' are published values. Some inputs here are tuned to them.")
+    print("Skipped outages that would split the grid, by branch row:", *run.pce.skipped_outages)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="redispatch",
+        description="Stochastic (N-1)-secure redispatch by polynomial chaos.",
+        epilog="Exit status: 0 secure, 2 bad input, 3 no secure redispatch, 1 other failure.",
+    )
+    parser.add_argument("--version", action="version", version=f"redispatch {rd.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    paper = commands.add_parser("paper", help="reproduce the paper's 118-bus study")
+    paper.set_defaults(run=_paper)
+
+    solve = commands.add_parser("solve", help="find a secure redispatch for a grid")
+    solve.set_defaults(run=_solve)
+    add = solve.add_argument
+    add("case", metavar="CASE", help="a MATPOWER .m file")
+    add("--forecasts", metavar="FILE", help="table of plants; with none, nothing is uncertain")
+    add("--method", choices=METHODS, default="pce", help="default: pce")
+    add("--check", choices=CHECKS, default="certified", help="default: certified")
+    add("--epsilon", type=float, default=0.05, help="accepted risk for each limit; default: 0.05")
+    add("--correlation", help="within each kind, or a matrix file; default: wind=0.6,solar=0.85")
+    add("--units", metavar="FILE", help="table of generators' schedule, limits and costs")
+    add("--solver", default="clarabel", help="clarabel (default), mosek, or another of CVXPY's")
+
+    for command in (paper, solve):
+        command.add_argument("--samples", type=int, default=10_000, help="default: 10000")
+        command.add_argument("--seed", type=int, default=0, help="default: 0")
+        command.add_argument("--out", type=Path, metavar="DIR", help="folder for the results")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", rd.InputWarning)
+            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            if options.out:
+                require_writable(options.out)
+            return options.run(options)
+    except rd.RedispatchError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        print(f"error: {type(error).__name__}: {error}", file=sys.stderr)
+        return 1

@@ -1,0 +1,27 @@
+"""What can go wrong, with the exit status that the command line gives each."""
+
+
+class RedispatchError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(RedispatchError, ValueError):
+    """A file, table or argument cannot be used. The message names the cause."""
+
+    exit_status = 2
+
+
+class InfeasibleError(RedispatchError):
+    """No schedule satisfies the constraints."""
+
+    exit_status = 3
+
+
+class SolverError(RedispatchError):
+    """The solver is unavailable, failed, or gave an answer that did not pass the check."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but not exactly as given."""

@@ -1,0 +1,1 @@
+"""Reading and writing files. The solver core imports nothing from here."""

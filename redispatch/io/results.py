@@ -1,0 +1,221 @@
+"""Saving a result as ``result.json`` and tables, and loading it back."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from redispatch.chaos import Basis, Expansion
+from redispatch.columns import Array, Columns
+from redispatch.errors import InputError
+from redispatch.forecast import Forecast, Plants
+from redispatch.grid import Branches, Buses, Generators, Grid
+from redispatch.io.files import csv_text, read_bytes, write_files
+from redispatch.market import Units
+from redispatch.result import Critical, Iteration, Overload, Result
+from redispatch.study import Study
+
+FORMAT = 1
+MAX_BYTES = 4_000_000_000
+SCALARS = (
+    "status", "method", "check", "solver", "samples", "seed",
+    "expected_cost", "cost_lower_bound", "seconds",
+)  # fmt: skip
+T = TypeVar("T", bound=Columns)
+
+
+def _plain(values: Array, infinite: Any = None) -> list[Any]:
+    """Return a list that strict JSON can hold: NaN is null, and infinity null or text."""
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return [
+        value if np.isfinite(value) else str(value) if infinite and np.isinf(value) else None
+        for value in values.tolist()
+    ]
+
+
+def _dump(table: Columns) -> dict[str, list[Any]]:
+    return {name: _plain(column, infinite=True) for name, column in table.columns().items()}
+
+
+def _load(kind: type[T], stored: dict[str, list[Any]]) -> T:
+    types = dict.fromkeys(("row", "bus", "from_bus", "to_bus"), int)
+    others = {"name": str, "kind": str, "reference": bool}
+    return kind(**{key: np.array(stored[key], (types | others).get(key, float)) for key in stored})
+
+
+def _records(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    lists = [column.tolist() if column.ndim > 1 else _plain(column) for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _document(result: Result) -> dict[str, Any]:
+    study, grid, units = result.study, result.study.grid, result.study._units
+    plants, basis = study.forecast.plants, study.forecast.power.basis
+    generators = {
+        "row": units.row,
+        "bus": grid.generators.bus,
+        **{key: column.to_numpy() for key, column in result.output.table.items()},
+        "up_max": units.up_max,
+        "down_max": units.down_max,
+        "up_cost": np.c_[units.up_cost_quadratic, units.up_cost_linear],
+        "down_cost": np.c_[units.down_cost_quadratic, units.down_cost_linear],
+    }
+    renewables = {
+        "name": plants.name,
+        "bus": plants.bus,
+        **{key: column.to_numpy() for key, column in result.feed_in.table.items()},
+        "curtail_max": plants.curtail_max,
+        "curtail_cost": np.c_[plants.curtail_cost_quadratic, plants.curtail_cost_linear],
+    }
+    if result.method != "monte-carlo":
+        generators |= {
+            "market": study._schedule,
+            "up": result.up._values,
+            "down": result.down._values,
+        }
+        renewables |= {"forecast": study.forecast.power._values, "curtail": result.curtail._values}
+    outages, rating = study.outages, study.post_outage_rating
+    return {
+        "format": FORMAT,
+        **{key: getattr(result, key) for key in SCALARS},
+        "epsilon": float(study.epsilon),
+        "margin_factor": study.margin_factor,
+        "demand_mw": float(grid.buses.demand.sum()),
+        "germs": _records({"alpha": basis.alpha, "beta": basis.beta}),
+        "generators": _records(generators),
+        "renewables": _records(renewables),
+        "iterations": [
+            {"cost": cost, "critical": [each._asdict() for each in critical]}
+            for cost, critical in result.iterations
+        ],
+        "skipped_outages": result.skipped_outages,
+        "overloads": [each._asdict() for each in result._overloads],
+        "insecure_samples": list(result.insecure_samples),
+        "study": {
+            "base_mva": grid.base_mva,
+            **{key: _dump(getattr(grid, key)) for key in ("buses", "branches", "generators")},
+            "plants": _dump(plants),
+            "units": None if study.units is None else _dump(units),
+            "outages": outages if isinstance(outages, str) else np.asarray(outages).tolist(),
+            "post_outage_rating": rating if isinstance(rating, str) else float(rating),
+        },
+    }
+
+
+def _critical_table(result: Result) -> pd.DataFrame:
+    rounds = result.rounds[result.rounds["branches"].map(len) > 0]
+    return rounds.assign(branches=[" ".join(map(str, rows)) for rows in rounds["branches"]])
+
+
+def result_files(result: Result) -> dict[str, str | bytes | None]:
+    """Return the content of each file of a result, ``result.json`` last."""
+    document, samples = _document(result), None
+    if result._values is not None:
+        np.savez_compressed(
+            buffer := io.BytesIO(),
+            actions=result._actions,
+            basis=result._values,
+            market=result.study._schedule,
+            forecast=result.study.forecast.power._values,
+        )
+        samples = buffer.getvalue()
+        document["samples_sha256"] = hashlib.sha256(samples).hexdigest()
+    # A line for each key keeps the file both small and easy to look into.
+    lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
+    return {
+        "generators.csv": csv_text(result.generators),
+        "renewables.csv": csv_text(result.renewables),
+        "critical.csv": csv_text(_critical_table(result), index=False),
+        "overloads.csv": csv_text(result.overloads, index=False),
+        "samples.npz": samples,
+        "result.json": "{\n" + ",\n".join(lines) + "\n}\n",
+    }
+
+
+def save_result(result: Result, folder: str | Path) -> None:
+    """Write ``result.json`` and the result's tables into a folder, each file atomically."""
+    write_files(Path(folder), result_files(result))
+
+
+def load_result(path: str | Path) -> Result:
+    """Load a saved result, with its whole study, from its folder or its ``result.json``."""
+    path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        document = json.loads(content)
+        if document["format"] != FORMAT:
+            raise InputError(
+                f"{path} has format {document['format']}, and this version reads format {FORMAT}. "
+                "Install a newer redispatch."
+            )
+        return _result(document, path)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not a redispatch result: {error!r}.") from None
+
+
+def _series(document: dict[str, Any], path: Path) -> dict[str, Array]:
+    """Return the actions, the market schedule and the forecast; for Monte Carlo, its basis too."""
+    if document["method"] == "monte-carlo":
+        samples = read_bytes(path.with_name("samples.npz"), MAX_BYTES)
+        if hashlib.sha256(samples).hexdigest() != document["samples_sha256"]:
+            raise InputError(f"The samples.npz beside {path} belongs to another run.")
+        return dict(np.load(io.BytesIO(samples)))
+
+    def rows(group: str, key: str) -> Array:
+        shape = (len(document[group]), 1 + len(document["germs"]))
+        return np.array([each[key] for each in document[group]], float).reshape(shape)
+
+    moves = [rows("generators", "up"), rows("generators", "down"), rows("renewables", "curtail")]
+    return {
+        "actions": np.vstack(moves),
+        "market": rows("generators", "market"),
+        "forecast": rows("renewables", "forecast"),
+    }
+
+
+def _result(document: dict[str, Any], path: Path) -> Result:
+    stored, series = document["study"], _series(document, path)
+    grid = Grid(
+        _load(Buses, stored["buses"]),
+        _load(Branches, stored["branches"]),
+        _load(Generators, stored["generators"]),
+        stored["base_mva"],
+    )
+    plants = _load(Plants, stored["plants"])
+    basis = Basis(
+        *(np.array([germ[key] for germ in document["germs"]]) for key in ("alpha", "beta"))
+    )
+    study = Study(
+        grid,
+        Forecast(plants, Expansion(series["forecast"], pd.Index(plants.name, name="plant"), basis)),
+        units=stored["units"] and _load(Units, stored["units"]),
+        epsilon=document["epsilon"],
+        outages=stored["outages"],
+        post_outage_rating=stored["post_outage_rating"],
+    )
+    vars(study)["_schedule"] = series["market"]  # A market with ties might clear differently now.
+    iterations = [
+        Iteration(
+            iteration["cost"],
+            tuple(
+                Critical(**c | {"branches": tuple(c["branches"])}) for c in iteration["critical"]
+            ),
+        )
+        for iteration in document["iterations"]
+    ]
+    return Result(
+        study=study,
+        **{key: document[key] for key in SCALARS},
+        iterations=tuple(iterations),
+        insecure_samples=tuple(document["insecure_samples"]),
+        _overloads=tuple(Overload(**each) for each in document["overloads"]),
+        _actions=series["actions"],
+        _values=series.get("basis"),
+    )

@@ -1,0 +1,55 @@
+"""The look that every figure shares."""
+
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.rcsetup import cycler
+
+#: The palette of Okabe and Ito, whose colours stay apart under the common colour blindnesses.
+COLOURS = {
+    "blue": "#0072B2",
+    "orange": "#E69F00",
+    "green": "#009E73",
+    "red": "#D55E00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "yellow": "#F0E442",
+    "grey": "#6B6B6B",
+}
+LINE_STYLES = ("-", "--", "-.", ":")
+
+STYLE: dict[Any, Any] = {
+    **sns.axes_style("ticks"),
+    "font.family": "DejaVu Sans",
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.prop_cycle": cycler(color=list(COLOURS.values())),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "figure.figsize": (6.4, 3.6),
+    "figure.dpi": 110,
+    "figure.constrained_layout.use": True,
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+}
+
+
+def use_style() -> None:
+    """Give all later Matplotlib figures the book's look."""
+    mpl.rcParams.update(STYLE)
+
+
+def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """Return ``ax``, or the axes of a new figure."""
+    import matplotlib.pyplot as plt
+
+    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def as_text(name: object) -> str:
+    """Return a name that Matplotlib shows as written: not as maths, nor hidden from a legend."""
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text

@@ -1,0 +1,82 @@
+"""Handing a CVXPY problem to a named solver, and putting its failures into words."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+
+from redispatch.errors import InfeasibleError, InputError, SolverError
+
+#: Programs are posed in multiples of this many MW. In MW, solvers often stall short of the optimum.
+BASE = 100.0
+
+#: Settings to try in turn, until one ends with a definite answer.
+ATTEMPTS: dict[str, list[dict[str, Any]]] = {
+    "CLARABEL": [
+        {},
+        {"max_step_fraction": 0.9, "equilibrate_enable": False},
+        {"max_step_fraction": 0.8, "static_regularization_constant": 1e-7, "max_iter": 500},
+    ],
+    "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9}],
+    "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}],
+}
+PRECISE = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-11}
+
+MOSEK_LICENCE = (
+    "MOSEK found no valid licence. Get one at https://www.mosek.com (free for academic use) and "
+    "save it as mosek/mosek.lic in your home folder, or use the default solver, clarabel."
+)
+
+
+def require(solver: str) -> None:
+    """Fail before any work is done if the solver cannot run."""
+    if solver.upper() == "CLARABEL":
+        return
+    installed = cp.installed_solvers()
+    if solver.upper() == "MOSEK" and "MOSEK" not in installed:
+        raise SolverError(
+            "MOSEK is not installed. Run 'pip install mosek' and get a licence at "
+            "https://www.mosek.com, or use the default solver, clarabel."
+        )
+    if solver.upper() not in installed:
+        raise InputError(f"Unknown solver {solver!r}. Installed: {', '.join(installed).lower()}.")
+    x = cp.Variable()
+    run(cp.Problem(cp.Minimize(x), [x >= 0]), solver)
+
+
+def run(problem: cp.Problem, solver: str, precise: bool = False) -> None:
+    """Solve ``problem`` in place. With ``precise``, Clarabel first tries for extra digits.
+
+    An "almost solved" answer is solved again with other settings. If none does better it is
+    kept, and stands or falls with the caller's own check of every constraint.
+    """
+    failure, rough = "", None
+    attempts = ATTEMPTS.get(solver.upper(), [{}])
+    if precise and solver.upper() == "CLARABEL":
+        attempts = [PRECISE, *attempts]
+    for settings in attempts:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                # Left to choose, CVXPY would take MOSEK even where it has no licence.
+                problem.solve(solver=solver.upper(), warm_start=False, **settings)
+        except cp.SolverError as error:
+            failure = str(error)
+            continue
+        except Exception as error:
+            if type(error).__module__ == "mosek" and "licen" in str(error).lower():
+                raise SolverError(MOSEK_LICENCE) from None
+            raise
+        if problem.status == cp.OPTIMAL:
+            return
+        if problem.status == cp.INFEASIBLE:
+            raise InfeasibleError("No redispatch meets the constraints.")
+        if problem.status == cp.OPTIMAL_INACCURATE:
+            rough = problem.solution
+        failure = f"It ended as '{problem.status}'."
+    if rough is not None:
+        problem.unpack(rough)
+    elif problem.status == cp.INFEASIBLE_INACCURATE:
+        raise InfeasibleError("No redispatch meets the constraints.")
+    else:
+        raise SolverError(f"The solver {solver} gave no answer. {failure}")

@@ -1,0 +1,199 @@
+"""The problem to be solved, apart from any way of solving it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from redispatch import market
+from redispatch.chaos import Expansion
+from redispatch.columns import Array, Columns
+from redispatch.errors import InputError
+from redispatch.forecast import Forecast, no_forecast
+from redispatch.grid import Grid
+from redispatch.market import Units
+from redispatch.outages import Outages
+
+
+@dataclass(frozen=True, eq=False)
+class Actions(Columns):
+    """What the operator can do: each generator up, each generator down, each plant curtailed.
+
+    ``bus`` is a position, ``sign`` the direction in which the action moves its injection, and
+    ``cap`` its limit in MW. A *policy* is a matrix with a row of coefficients for each action.
+    """
+
+    bus: Array
+    sign: Array
+    cap: Array
+    quadratic: Array
+    linear: Array
+
+    def expected_cost(self, policy: Array) -> float:
+        """Return the objective of problem (8), using E[X^2] = E[X]^2 + V[X]."""
+        return float(self.quadratic @ np.sum(policy**2, axis=1) + self.linear @ policy[:, 0])
+
+    def costs(self, realised: Array) -> Array:
+        """Return the cost (3) of each column of realised actions."""
+        return self.quadratic @ realised**2 + self.linear @ realised
+
+
+def _placement(positions: Array, size: int) -> sparse.csr_array:
+    """Return the matrix that sums things into their places: the paper's C_G and C_R."""
+    things = np.arange(len(positions))
+    return sparse.csr_array((np.ones(len(things)), (positions, things)), (size, len(things)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A grid, a forecast, and the rules by which a redispatch counts as secure.
+
+    Attributes:
+        grid: The grid.
+        forecast: The renewable plants; none by default.
+        units: Schedule, adjustment limits and costs. By default the market schedules every unit,
+            which may then move 40% of its size up and 60% down at its own cost terms.
+        epsilon: The accepted probability of breaking each limit: the paper's epsilon.
+        outages: ``"branches"``, ``"none"``, or the rows of the branches that may fail.
+        post_outage_rating: The limit after an outage: ``"A"``, ``"B"``, ``"C"``, or a factor on
+            rating A.
+    """
+
+    grid: Grid
+    forecast: Forecast = field(default_factory=no_forecast)
+    units: Units | None = field(default=None, kw_only=True)
+    epsilon: float = field(default=0.05, kw_only=True)
+    outages: str | Sequence[int] = field(default="branches", kw_only=True)
+    post_outage_rating: str | float = field(default="A", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.epsilon, Real) and 0 < self.epsilon < 1):
+            raise InputError(f"epsilon must lie strictly between 0 and 1, not {self.epsilon!r}.")
+        plants = self.forecast.plants
+        for stray in np.flatnonzero(~np.isin(plants.bus, self.grid.buses.bus)):
+            raise InputError(
+                f"Plant {plants.name[stray]} is at bus {plants.bus[stray]}, which is not a bus "
+                "in service. Give it one of the grid's bus numbers."
+            )
+        if not np.array_equal(self._units.row, self.grid.generators.row):
+            raise InputError("The units were read for another grid. Read them again for this one.")
+        _ = self._outages  # Bad outages or ratings fail here, not in the middle of a run.
+
+    def replace(self, **changes: Any) -> "Study":
+        """Return a copy with other attributes, such as ``study.replace(epsilon=0.1)``."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def margin_factor(self) -> float:
+        """How many standard deviations each limit is kept away: the paper's lambda."""
+        return float(np.sqrt(1 / self.epsilon))
+
+    @property
+    def schedule(self) -> Expansion:
+        """The generators' output in MW before redispatch: the paper's :math:`P_G^\\bullet`."""
+        labels = pd.Index(self.grid.generators.row, name="generator")
+        return Expansion(self._schedule, labels, self.forecast.power.basis)
+
+    def flows(self, outage: int | None = None) -> Expansion:
+        """Return the flows in MW before redispatch, intact or after losing a branch row."""
+        labels = pd.Index(self.grid.branches.row, name="branch")
+        flows = self._outages.flows_after(self._market_state, outage)
+        return Expansion(flows, labels, self.forecast.power.basis)
+
+    @cached_property
+    def _units(self) -> Units:
+        return market.default_units(self.grid.generators) if self.units is None else self.units
+
+    @cached_property
+    def _outages(self) -> Outages:
+        return Outages(self.grid, self.outages, self.post_outage_rating)
+
+    @cached_property
+    def _actions(self) -> Actions:
+        units, plants, buses = self._units, self.forecast.plants, self.grid.buses
+        at = self.grid.generators.bus
+        return Actions(
+            buses.position(np.r_[at, at, plants.bus]),
+            np.repeat([1.0, -1.0, -1.0], [len(at), len(at), len(plants)]),
+            np.r_[units.up_max, units.down_max, plants.curtail_max],
+            np.r_[
+                units.up_cost_quadratic, units.down_cost_quadratic, plants.curtail_cost_quadratic
+            ],
+            np.r_[units.up_cost_linear, units.down_cost_linear, plants.curtail_cost_linear],
+        )
+
+    @cached_property
+    def _to_buses(self) -> sparse.csr_array:
+        """The injection at each bus per MW of each action."""
+        placed = _placement(self._actions.bus, len(self.grid.buses))
+        return sparse.csr_array(placed * self._actions.sign)
+
+    @cached_property
+    def _to_outputs(self) -> sparse.csr_array:
+        """The output of each generator per MW of each action."""
+        shape = (len(self.grid.generators), len(self._actions))
+        return sparse.csr_array(sparse.eye_array(*shape) - sparse.eye_array(*shape, k=shape[0]))
+
+    @cached_property
+    def _to_islands(self) -> sparse.csr_array:
+        """The matrix that sums buses by island."""
+        return _placement(self.grid._network.island, self.grid._network.islands)
+
+    @cached_property
+    def _net_load(self) -> Array:
+        """Demand less renewable output at each bus, as coefficients."""
+        buses = self.grid.buses
+        at = _placement(buses.position(self.forecast.plants.bus), len(buses))
+        load = -(at @ self.forecast.power._values)
+        load[:, 0] += buses.demand
+        return load
+
+    @cached_property
+    def _schedule(self) -> Array:
+        grid, island = self.grid, self.grid._network.island
+        home = island[grid.buses.position(grid.generators.bus)]
+        schedule = np.zeros((len(home), self._net_load.shape[1]))
+        for number, load in enumerate(self._to_islands @ self._net_load):
+            here, first = home == number, grid.buses.bus[np.argmax(island == number)]
+            where = f" in the island of bus {first}" if island.any() else ""
+            schedule[here] = market.clear(
+                grid.generators[here], self._units[here], load, np.sqrt(1 / self.epsilon), where
+            )
+        return schedule
+
+    @cached_property
+    def _market_state(self) -> Array:
+        """The *state* before redispatch: the flows, and below them the generators' outputs."""
+        grid = self.grid
+        at = _placement(grid.buses.position(grid.generators.bus), len(grid.buses))
+        flows = grid._network.transfer(at @ self._schedule - self._net_load)
+        flows[:, 0] += grid._network.shift_flows
+        return np.r_[flows, self._schedule]
+
+    def _change(self, actions: Array) -> Array:
+        """Return what columns of actions add to the state."""
+        flows = self.grid._network.transfer(self._to_buses @ actions)
+        return np.r_[flows, self._to_outputs @ actions]
+
+    def _certain(self, values: Array | None = None) -> "Study":
+        """Return the deterministic study at the mean forecast, or at these values of the basis.
+
+        At the mean the market clears anew. At given values the schedule is this study's.
+        """
+        power = self.forecast.power._values
+        study = self.replace(
+            forecast=self.forecast._certain(power[:, 0] if values is None else power @ values)
+        )
+        vars(study)["_outages"] = self._outages
+        if values is not None:
+            vars(study)["_schedule"] = self._schedule @ values[:, None]
+        return study
+
+    def __repr__(self) -> str:
+        return f"Study({self.grid}, {self.forecast}, epsilon={self.epsilon:g})"

@@ -1,0 +1,29 @@
+import matplotlib
+import pytest
+from support import congested, random_plants
+
+import redispatch as rd
+from redispatch import cases
+from redispatch.io.matpower import format_case
+
+matplotlib.use("agg")
+
+
+@pytest.fixture
+def triangle():
+    return cases.triangle()
+
+
+@pytest.fixture(scope="session")
+def solved():
+    """A congested random case, and its certified result."""
+    case, study = congested(1)
+    return case, rd.solve(study)
+
+
+@pytest.fixture
+def files(tmp_path, solved):
+    """A folder with that case's ``case.m`` and ``forecasts.csv``."""
+    (tmp_path / "case.m").write_text(format_case(solved[0], "A random grid."))
+    random_plants(1).to_csv(tmp_path / "forecasts.csv", index=False)
+    return tmp_path

@@ -1,0 +1,72 @@
+import chaospy
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import plant, random_plants
+
+import redispatch as rd
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fit_recovers_a_known_law_with_its_quantiles_uncrossed(seed):
+    alpha, beta = np.exp(np.random.default_rng(seed).uniform(-0.5, 5, 2))
+    row = plant("a", 1, "wind", 80, alpha, beta)
+    shifted = {key: row[key] + 7 for key in ("mean", "q05", "q95", "min", "max")}
+    forecast = rd.read_forecast(pd.DataFrame([row | shifted]))
+    np.testing.assert_allclose(forecast.fits.loc["a", ["alpha", "beta"]], [alpha, beta], rtol=1e-5)
+    assert forecast.power.std["a"] == pytest.approx(stats.beta(alpha, beta, scale=80).std(), 1e-5)
+
+
+def test_the_basis_is_orthonormal_under_quadrature(triangle):
+    basis = triangle.forecast.power.basis
+    nodes, weights = chaospy.generate_quadrature(2, basis.distribution, rule="gaussian")
+    values = basis.polynomials(*nodes)
+    np.testing.assert_allclose(values * weights @ values.T, np.eye(4), atol=1e-9)
+
+
+def test_samples_have_the_mean_spread_and_correlation_in_mw():
+    table = random_plants(0)
+    forecast = rd.read_forecast(table)
+    drawn = forecast.power.sample(200_000)
+    np.testing.assert_allclose(drawn.mean(), table["mean"], rtol=3e-3)
+    np.testing.assert_allclose(drawn.std(), forecast.power.std, rtol=1e-2)
+    np.testing.assert_allclose(drawn.corr().iloc[:2, 2:4], [[0.6, 0], [0, 0.85]], atol=0.01)
+
+
+def test_cholesky_keeps_the_first_marginal_and_lets_the_second_leave_its_range():
+    table = pd.DataFrame([plant("a", 1, "wind", 10, 1, 1), plant("b", 2, "wind", 10, 1, 1)])
+    drawn = rd.read_forecast(table).power.sample(20_000)
+    assert stats.kstest(drawn["a"], stats.uniform(0, 10).cdf).pvalue > 0.01
+    assert drawn["b"].min() < -1 and drawn["b"].max() > 11
+
+
+def test_a_correlation_of_one():
+    forecast = rd.read_forecast(random_plants(0), correlation={"wind": 1, "solar": 0.5})
+    assert forecast.power.sample(100).corr().loc["p0", "p4"] == pytest.approx(1)
+    assert forecast.correlation.loc["p1", "p5"] == pytest.approx(0.5)
+
+
+def test_a_poor_fit_warns_with_its_size():
+    row = dict(name="a", bus=1, kind="wind", mean=41, q05=40, q95=60, min=0, max=100)
+    with pytest.warns(rd.InputWarning, match=r"plant a misses .* by \d\.\d+ MW"):
+        rd.read_forecast(pd.DataFrame([row]))
+
+
+def test_variance_shares_by_hand(triangle):
+    # Gen 1 follows the total, whose variance is (64 + 19.2) + (16 + 19.2) + 4.
+    shares = triangle.forecast.variance_shares(triangle.schedule[1])
+    np.testing.assert_allclose(shares.loc[1], np.array([83.2, 35.2, 4]) / 122.4, atol=1e-5)
+    kinds = triangle.forecast.variance_shares(triangle.flows()[4], by="kind")
+    assert kinds.loc[4].to_dict() == pytest.approx({"solar": 1, "wind": 0})
+
+
+@pytest.mark.parametrize("wind", [0.6, 1.0])
+def test_variance_shares_ignore_the_order_of_the_plants(solved, wind):
+    tables = []
+    for order in ([0, 1, 2, 3, 4, 5], [4, 5, 2, 0, 3, 1]):
+        forecast = rd.read_forecast(random_plants(1).iloc[order], correlation={"wind": wind})
+        result = rd.solve(solved[1].study.replace(forecast=forecast))
+        tables.append(forecast.variance_shares(result.flows(1)[[2, 3, 5]]).sort_index(axis=1))
+    np.testing.assert_allclose(*tables, atol=1e-3)
+    np.testing.assert_allclose(tables[0].sum(axis=1), 1)
