@@ -74,7 +74,8 @@ def _paper(options: argparse.Namespace) -> int:
         ("Table II: generators' set-points (MW)", run.table2, 3),
         ("Time", run.timing, 2),
     ):
-        print(title, (table.round(digits) + 0.0).to_string(na_rep="-"), "", sep="\n")
+        text = table.to_string(na_rep="-", float_format=f"{{:z.{digits}f}}".format)
+        print(title, text, "", sep="\n")
     print("Columns marked 'paper' are published values. Some inputs here are tuned to them.")
     print("Skipped outages that would split the grid, by branch row:", *run.pce.skipped_outages)
     return 0

@@ -93,8 +93,8 @@ class Reproduction:
     def figure1(self) -> Figure:
         """Return Figure 1: the densities of three generators' set-points under both methods."""
         pce, monte_carlo = self._pce_samples(), self.monte_carlo.output.values
+        figure = plt.figure(figsize=(9, 3.1), layout="constrained")
         with plt.rc_context(STYLE):
-            figure = plt.figure(figsize=(9, 3.1))
             for row, ax in zip(GENERATORS, figure.subplots(1, 3), strict=True):
                 samples: dict[str, Any] = {"PCE": pce[row], "Monte Carlo": monte_carlo[row]}
                 plots.densities(samples, xlabel="Set-point (MW)", colours=["green", "red"], ax=ax)
