@@ -2,12 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
+OUT ?= students
 NOTEBOOKS ?= $(wildcard book/*.ipynb)
 
 # Notebooks start "python" and "redispatch" from the path.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book test lint refresh lock clean
+.PHONY: book test browser-test lint lab students links refresh experiments lock clean
 
 book: $(READY)  ## Run every notebook and build the book into _build/html
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -15,10 +16,27 @@ book: $(READY)  ## Run every notebook and build the book into _build/html
 test: $(READY)  ## Run the tests, and compare the notebooks with their stored outputs
 	$(BIN)/pytest
 
+browser-test: $(READY)  ## Check the built book in Chromium; run "make book" first
+	$(BIN)/pytest tests/browser
+
 lint: $(READY)  ## Check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lab: $(READY)  ## Open JupyterLab on the book
+	$(BIN)/jupyter lab book
+
+students: $(READY)  ## Write copies of the notebooks with no solutions into OUT
+	$(BIN)/python book/_tools/students.py $(OUT)
+
+links: $(READY)  ## Write the repository's URL from _config.yml into the notebooks, for Colab
+	$(BIN)/python book/_tools/launch.py
+
+experiments: $(READY)  ## Run chapter 11's sweep afresh, and store its table
+	rm -rf _build/experiments
+	$(BIN)/redispatch sweep book/data/experiments.toml --out _build/experiments
+	cp _build/experiments/results.csv book/data/experiments.csv
 
 refresh: $(READY)  ## Store new outputs in the notebooks, after a change that should alter them
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \

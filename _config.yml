@@ -1,8 +1,17 @@
 title: Stochastic (N-1)-secure redispatch
 author: the redispatch developers
 copyright: "2026"
+
+# Set the URL once the repository is on GitHub, then run "make links" and commit.
+repository:
+  url: ""
+  branch: main
+launch_buttons:
+  notebook_interface: jupyterlab
+
 only_build_toc_files: true
-exclude_patterns: [_build, ".*", build, results, "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", build, results, students, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
 
 execute:
   execute_notebooks: force
@@ -11,7 +20,23 @@ execute:
   stderr_output: error
 
 sphinx:
-  extra_extensions: [sphinx_exercise]
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
+    - sphinx_exercise
+    - sphinx-mathjax-offline  # The pages carry MathJax with them, and need no network.
+  local_extensions:
+    launch: book/_tools
   config:
-    nb_merge_streams: true
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    myst_heading_anchors: 3
+    napoleon_use_ivar: true
     nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true

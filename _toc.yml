@@ -1,4 +1,34 @@
 format: jb-book
 root: book/index
-chapters:
-  - file: book/09_study
+parts:
+  - caption: A secure grid
+    numbered: 1
+    chapters:
+      - file: book/01_why
+      - file: book/02_power_flow
+      - file: book/03_redispatch
+      - file: book/04_security
+  - caption: Uncertain weather
+    numbered: 1
+    chapters:
+      - file: book/05_chaos
+      - file: book/06_stochastic
+      - file: book/07_loop
+      - file: book/08_forecasts
+  - caption: The method at work
+    numbered: 1
+    chapters:
+      - file: book/09_study
+      - file: book/10_shares
+      - file: book/11_experiments
+  - caption: Reference
+    chapters:
+      - file: book/lecturers
+      - file: book/notation
+      - file: book/glossary
+      - file: book/commands
+      - file: book/inputs
+      - file: book/api
+      - file: book/paper_map
+      - file: book/differences
+      - file: book/bibliography

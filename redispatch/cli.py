@@ -12,6 +12,7 @@ from redispatch.forecast import no_forecast
 from redispatch.io.files import require_writable
 from redispatch.methods import CHECKS, METHODS
 from redispatch.report import report
+from redispatch.sweep import sweep
 
 INTERRUPTED = 130
 
@@ -81,6 +82,14 @@ def _paper(options: argparse.Namespace) -> int:
     return 0
 
 
+def _sweep(options: argparse.Namespace) -> int:
+    table = sweep(options.file, options.out)
+    print(table.drop(columns=["run_error", "run_notebook"]).to_string(index=False, na_rep="-"))
+    if failed := (table["run_status"] != "ok").sum():
+        raise rd.RedispatchError(f"{failed} of {len(table)} runs failed. Repeat to try them again.")
+    return 0
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="redispatch",
@@ -104,6 +113,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--correlation", help="within each kind, or a matrix file; default: wind=0.6,solar=0.85")
     add("--units", metavar="FILE", help="table of generators' schedule, limits and costs")
     add("--solver", default="clarabel", help="clarabel (default), mosek, or another of CVXPY's")
+
+    many = commands.add_parser("sweep", help="run a notebook over a grid of parameters")
+    many.set_defaults(run=_sweep)
+    many.add_argument("file", type=Path, metavar="FILE", help="TOML: the notebook and the grid")
+    many.add_argument("--out", type=Path, metavar="DIR", required=True, help="folder for the runs")
 
     for command in (paper, solve):
         command.add_argument("--samples", type=int, default=10_000, help="default: 10000")

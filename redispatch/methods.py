@@ -77,7 +77,7 @@ def solve(
     solvers.require(solver)
 
     start = perf_counter()
-    study = study._certain() if method == "deterministic" else study
+    study = study.at_mean() if method == "deterministic" else study
     basis, found = study.forecast.power.basis, dict[str, Any]()
     if method == "monte-carlo":
         values = basis.sample(samples, seed)

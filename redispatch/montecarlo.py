@@ -59,7 +59,7 @@ def solve_chunk(study: Study, values: Array, solver: str) -> tuple[Array, Array]
         while len(pending):
             if active is None or guesses > GUESSES:
                 first, pending = pending[0], pending[1:]
-                search = Search(study._certain(values[:, first]), solver, pairs=pairs)
+                search = Search(study._scenario(values[:, first]), solver, pairs=pairs)
                 actions[:, first], secure[first] = solve_sample(search)
                 unchecked = unchecked[unchecked != first]
                 if len(search.pairs) > len(pairs):

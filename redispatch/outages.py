@@ -88,6 +88,11 @@ class Outages:
         self.lost, self.skipped = asked[~bridge], grid.branches.row[asked[bridge]].tolist()
         self.limit = _post_outage_limits(grid, rating)
 
+    @property
+    def rows(self) -> list[int]:
+        """The case's rows of the branches that may be lost."""
+        return self.grid.branches.row[self.lost].tolist()
+
     def row(self, outage: int) -> int | None:
         """Return the case's row of the branch that an outage takes away."""
         return None if outage == INTACT else int(self.grid.branches.row[outage])

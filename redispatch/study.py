@@ -89,6 +89,10 @@ class Study:
         """Return a copy with other attributes, such as ``study.replace(epsilon=0.1)``."""
         return dataclasses.replace(self, **changes)
 
+    def at_mean(self) -> "Study":
+        """Return the study in which every plant produces exactly its mean forecast."""
+        return self._certain(self.forecast.plants.mean)
+
     @property
     def margin_factor(self) -> float:
         """How many standard deviations each limit is kept away: the paper's lambda."""
@@ -181,18 +185,15 @@ class Study:
         flows = self.grid._network.transfer(self._to_buses @ actions)
         return np.r_[flows, self._to_outputs @ actions]
 
-    def _certain(self, values: Array | None = None) -> "Study":
-        """Return the deterministic study at the mean forecast, or at these values of the basis.
+    def _certain(self, power: Array) -> "Study":
+        study = self.replace(forecast=self.forecast._certain(power))
+        vars(study)["_outages"] = self._outages  # The same grid: keep its stored factors.
+        return study
 
-        At the mean the market clears anew. At given values the schedule is this study's.
-        """
-        power = self.forecast.power._values
-        study = self.replace(
-            forecast=self.forecast._certain(power[:, 0] if values is None else power @ values)
-        )
-        vars(study)["_outages"] = self._outages
-        if values is not None:
-            vars(study)["_schedule"] = self._schedule @ values[:, None]
+    def _scenario(self, values: Array) -> "Study":
+        """Return the deterministic study at these values of the basis, on this study's schedule."""
+        study = self._certain(self.forecast.power._values @ values)
+        vars(study)["_schedule"] = self._schedule @ values[:, None]
         return study
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ def test_each_sample_has_the_optimum_of_its_own_full_program(seed):
 
     values = study.forecast.power.basis.sample(300, seed)
     for sample in [*np.argsort(costs)[[0, 150, -2, -1]], 299]:
-        one = study._certain(values[:, sample])
+        one = study._scenario(values[:, sample])
         expected = full_program_cost(case, one, study.forecast.plants.mean)
         assert costs[sample] == pytest.approx(expected, rel=1e-5, abs=1e-3)
 

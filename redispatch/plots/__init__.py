@@ -1,6 +1,12 @@
-"""Figures in one colour-blind-safe look. Each function draws on ``ax`` and returns it."""
+"""Figures in one colour-blind-safe look.
+
+Each plot draws on ``ax``, or on a new figure, and returns the axes.
+"""
 
 from redispatch.plots.distributions import densities
+from redispatch.plots.maps import network
+from redispatch.plots.movable import slider
+from redispatch.plots.security import heatmap, rounds
 from redispatch.plots.style import COLOURS, use_style
 
-__all__ = ["COLOURS", "densities", "use_style"]
+__all__ = ["COLOURS", "densities", "heatmap", "network", "rounds", "slider", "use_style"]

@@ -1,0 +1,58 @@
+"""Binder and Colab, from the one setting ``repository.url`` in ``_config.yml``.
+
+As a Sphinx extension, this adds the launch buttons once the URL is set. As a script, it writes the
+URL into each notebook's set-up cell, since Colab opens a notebook without its repository.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+ROOT = Path(__file__).parents[2]
+SETUP = """\
+# On Colab, this fetches the book and installs its package. Elsewhere it does nothing.
+import sys
+
+REPOSITORY = "{url}"
+if "google.colab" in sys.modules:
+    assert REPOSITORY, "This copy of the book does not name its repository: see its README."
+    !git clone --quiet --depth 1 $REPOSITORY /content/repository
+    %pip install --quiet "/content/repository[notebooks]"
+    %cd /content/repository/book"""
+
+
+def setup_cell(root: Path = ROOT) -> str:
+    """Return the source that every notebook's set-up cell should have."""
+    config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
+    return SETUP.format(url=config["repository"]["url"])
+
+
+def write_setup_cells(root: Path = ROOT) -> None:
+    """Bring every notebook's set-up cell in line with the setting."""
+    for path in (root / "book").glob("*.ipynb"):
+        notebook = nbformat.read(path, as_version=4)
+        for cell in notebook.cells:
+            if "setup" in cell.metadata.get("tags", []):
+                cell.source = setup_cell(root)
+        nbformat.write(notebook, path)
+
+
+def _add_buttons(app: Any, config: Any) -> None:
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        options["use_repository_button"] = True
+        options["launch_buttons"].update(
+            binderhub_url="https://mybinder.org", colab_url="https://colab.research.google.com"
+        )
+
+
+def setup(app: Any) -> dict[str, bool]:
+    """Register with Sphinx."""
+    app.connect("config-inited", _add_buttons)
+    return {"parallel_read_safe": True}
+
+
+if __name__ == "__main__":
+    write_setup_cells()

@@ -1,0 +1,47 @@
+"""How loaded each branch is, and the colours that show it."""
+
+import numpy as np
+from matplotlib.colors import BoundaryNorm, ListedColormap
+
+from redispatch.chaos import Expansion
+from redispatch.columns import Array
+from redispatch.outages import TOLERANCE
+from redispatch.result import Result
+from redispatch.study import Study
+
+#: Blues that darken up to the limit, and vermilion beyond it.
+SHADES = ListedColormap(["#C9D3DA", "#8FC1E3", "#3D8FC6", "#0B3C68"]).with_extremes(over="#D55E00")
+STEPS = BoundaryNorm([0, 50, 75, 90, 100], SHADES.N)
+
+
+def study_of(source: Study | Result) -> Study:
+    """Return the study itself, or the one that a result solved."""
+    return source if isinstance(source, Study) else source.study
+
+
+def reach(source: Study | Result, outage: int | None) -> tuple[Array, Array, Array]:
+    """Return each branch's mean flow, its largest flow and its limit, in MW.
+
+    The largest flow includes the margin; after Monte Carlo it is the largest of any sample.
+    """
+    study, flows = study_of(source), source.flows(outage)
+    if isinstance(flows, Expansion):
+        largest = flows.mean.abs() + study.margin_factor * flows.std
+    else:
+        largest = flows.values.abs().max()
+    limit = study.grid.branches.rating if outage is None else study._outages.limit
+    return flows.mean.to_numpy(), largest.to_numpy(), limit
+
+
+def loading(source: Study | Result, outage: int | None) -> Array:
+    """Return each branch's largest flow in percent of its limit. One on its limit is not over."""
+    _, largest, limit = reach(source, outage)
+    return 100 * np.maximum(largest - TOLERANCE, 0) / limit
+
+
+def caption(source: Study | Result) -> str:
+    """Return what a loading means for this source."""
+    if isinstance(source, Result) and source.method == "monte-carlo":
+        return "Loading in the worst sample (%)"
+    uncertain = study_of(source).forecast.plants.uncertain.any()
+    return "Loading with margin (%)" if uncertain else "Loading (%)"

@@ -1,0 +1,177 @@
+"""The grid as a map."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.transforms import ScaledTranslation
+from scipy.sparse.csgraph import shortest_path
+
+from redispatch.columns import Array
+from redispatch.errors import InputError
+from redispatch.grid import Grid
+from redispatch.plots import loading
+from redispatch.plots.style import COLOURS, as_text, axes
+from redispatch.result import Result
+from redispatch.study import Study
+
+SMALL, MEDIUM = 12, 320  # buses up to which flows are written out, and buses numbered
+KINDS = {"wind": ("^", COLOURS["green"]), "solar": ("*", COLOURS["orange"])}
+OTHER_KIND = ("D", COLOURS["purple"])
+
+
+@lru_cache(maxsize=8)
+def _layout(buses: int, ends: tuple[tuple[int, int], ...]) -> Array:
+    """Return places at which distances on the page follow distances in the graph."""
+    graph = nx.empty_graph(buses)
+    graph.add_edges_from(ends)
+    if buses < 3:
+        return np.c_[np.arange(buses), np.zeros(buses)]
+    # Classical scaling of the hops to a few buses is quick at any size, and has no randomness.
+    pivots = np.unique(np.linspace(0, buses - 1, 60).astype(int))
+    hops = shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True, indices=pivots).T
+    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    places = vectors[:, :2] * np.sqrt(sizes[:2])
+    places = places / np.abs(places).max() * np.where(places[0] > 0, [-1, 1], [1, -1])
+    if buses <= MEDIUM and nx.is_connected(graph):
+        nudge = 0.01 * np.random.default_rng(0).standard_normal(places.shape) * (buses > SMALL)
+        refined = nx.kamada_kawai_layout(graph, pos=dict(enumerate(places + nudge)))
+        places = np.array(list(refined.values()))
+    return places
+
+
+def _segments(places: Array, ends: Array) -> Array:
+    """Return three points for each branch, with parallel circuits bowed apart."""
+    start, end = places[ends[:, 0]], places[ends[:, 1]]
+    pairs = np.sort(ends, axis=1)
+    normal = (places[pairs[:, 1]] - places[pairs[:, 0]]) @ [[0, 1], [-1, 0]]
+    bow, groups = np.zeros(len(ends)), dict[tuple[int, ...], list[int]]()
+    for at, pair in enumerate(pairs.tolist()):
+        groups.setdefault(tuple(pair), []).append(at)
+    for group in groups.values():
+        bow[group] = 0.22 * (np.arange(len(group)) - (len(group) - 1) / 2)
+    return np.stack([start, (start + end) / 2 + bow[:, None] * normal, end], axis=1)
+
+
+def _draw_loading(ax: Axes, source: Study | Result, outage: int | None, lines: Array) -> None:
+    grid, percent = loading.study_of(source).grid, loading.loading(source, outage)
+    small, live = len(grid.buses) <= SMALL, grid.branches.row != outage
+    order = np.flatnonzero(live)[np.argsort(percent[live])]
+    widths = np.where(percent > 100, 3.0, 0.8 + percent / 60) * (1.8 if small else 1)
+    drawn = LineCollection(list(lines[order]), linewidths=widths[order], capstyle="round")
+    drawn.set(array=percent[order], cmap=loading.SHADES, norm=loading.STEPS)
+    ax.add_collection(drawn)
+    ax.figure.colorbar(drawn, ax=ax, extend="max", shrink=0.75, label=loading.caption(source))
+    if outage is not None:
+        lost = lines[grid.branches.position(outage)[0]]
+        ax.plot(*lost.T, color="black", linestyle=":", linewidth=1.5)
+        ax.scatter(
+            lost[1, 0],
+            lost[1, 1],
+            90,
+            "black",
+            marker="X",
+            zorder=6,
+            label=f"outage {grid.label(outage)}",
+        )
+    if small:
+        mean, largest, limit = loading.reach(source, outage)
+        for at in order:
+            margin = largest[at] - abs(mean[at])
+            text = f"{abs(mean[at]):.0f}" + (f" ± {margin:.0f}" if margin >= 0.5 else "")
+            _box(
+                ax, lines[at, 1], text + (f"\nof {limit[at]:g} MW" if limit[at] < np.inf else " MW")
+            )
+            if abs(mean[at]) > loading.TOLERANCE:
+                middle, head = lines[at, 1], lines[at, 2 if mean[at] > 0 else 0]
+                colour = loading.SHADES(loading.STEPS(percent[at]))
+                arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 22}
+                tip, tail = (tuple(middle + part * (head - middle)) for part in (0.75, 0.6))
+                ax.annotate("", tip, tail, arrowprops=arrow)
+
+
+def _box(ax: Axes, place: Array, text: str) -> None:
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none"}
+    ax.text(place[0], place[1], text, ha="center", va="center", fontsize=8.5, bbox=box)
+
+
+def _draw_units(ax: Axes, grid: Grid, study: Study | None, places: Array, size: float) -> None:
+    """Draw buses as discs, or as squares where they have a generator, and plants beside them."""
+    look: dict[str, Any] = {"c": "white", "edgecolors": "#444444", "linewidths": 0.7, "zorder": 3}
+    has_generator = np.isin(grid.buses.bus, grid.generators.bus)
+    for which, marker, label in (
+        (~has_generator, "o", "bus"),
+        (has_generator, "s", "generator's bus"),
+    ):
+        ax.scatter(places[which, 0], places[which, 1], size, marker=marker, label=label, **look)
+    if len(places) <= MEDIUM:
+        font = 11 if len(places) <= SMALL else size**0.5 / 2.05
+        for (x, y), number in zip(places, grid.buses.bus, strict=True):
+            ax.text(x, y, str(number), ha="center", va="center_baseline", fontsize=font, zorder=4)
+    if study is None:
+        return
+    plants = study.forecast.plants
+    for turn, kind in enumerate(dict.fromkeys(plants.kind.tolist())):
+        marker, colour = KINDS.get(kind, OTHER_KIND)
+        at = places[grid.buses.position(plants.bus[plants.kind == kind])]
+        drawn = ax.scatter(
+            at[:, 0], at[:, 1], max(size * 0.55, 16), colour, marker=marker, zorder=2.5
+        )
+        drawn.set(label=as_text(kind), clip_on=False)
+        step = size**0.5 * 0.72 / 72
+        beside = ScaledTranslation((-1) ** turn * step, step, ax.figure.dpi_scale_trans)
+        drawn.set_offset_transform(ax.transData + beside)
+
+
+def network(
+    source: Grid | Study | Result,
+    *,
+    outage: int | None = None,
+    positions: Mapping[int, tuple[float, float]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a grid with its loading, its plants and an outage.
+
+    Args:
+        source: A study for the flows before redispatch, a result for those after it, or a grid
+            for its branches alone.
+        outage: Row of a branch that is lost.
+        positions: Coordinates by bus number. By default they come from the graph, not geography.
+        ax: Where to draw.
+    """
+    study = None if isinstance(source, Grid) else loading.study_of(source)
+    grid = source if isinstance(source, Grid) else loading.study_of(source).grid
+    count, ends = len(grid.buses), grid._network.ends
+    if positions is None:
+        places = _layout(count, tuple(map(tuple, ends.tolist())))
+    elif missing := set(grid.buses.bus.tolist()) - set(positions):
+        raise InputError(f"The positions lack bus {min(missing)}.")
+    else:
+        places = np.array([positions[bus] for bus in grid.buses.bus.tolist()], dtype=float)
+    ax, lines = axes(ax, (5.6, 3.4) if count <= SMALL else (8, 6.2)), _segments(places, ends)
+
+    if isinstance(source, Grid):
+        ax.add_collection(LineCollection(list(lines), colors=COLOURS["grey"], linewidths=1.2))
+        for line, row in zip(lines, grid.branches.row, strict=True):
+            if count <= SMALL:
+                _box(ax, line[1], f"branch {row}")
+    else:
+        _draw_loading(ax, source, outage, lines)
+    size = 380 if count <= SMALL else min(130, 14_000 / count)
+    _draw_units(ax, grid, study, places, size)
+
+    legend = ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3 if count <= SMALL else 5
+    )
+    for handle in legend.legend_handles:
+        if isinstance(handle, PathCollection):
+            handle.set_sizes([55])
+    ax.margins(0.12 if count <= SMALL else 0.03)
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,48 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import redispatch as rd
+from redispatch import plots
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.texts]
+
+
+def test_the_map_shows_flows_plants_and_the_outage(triangle):
+    ax = plots.network(rd.solve(triangle, method="deterministic").study, outage=2)
+    assert "200\nof 185 MW" in texts(ax)
+    assert {"outage (1,3)", "wind", "solar"} <= {text.get_text() for text in ax.get_legend().texts}
+    assert sorted(ax.collections[0].get_array()) == pytest.approx(
+        [100 / 3, 275 / 3, 4000 / 37], 1e-4
+    )
+
+
+def test_the_heat_map_has_the_loadings_by_hand(triangle):
+    ax = plots.heatmap(rd.solve(triangle, method="deterministic").study)
+    assert texts(ax)[:3] == ["32", "108", "11"]  # 60, 200 and 20 MW of 185
+
+
+def test_the_rounds_have_a_bar_for_each_critical_outage(triangle):
+    ax = plots.rounds(rd.solve(triangle, method="deterministic", check="sampled"))
+    assert [bar.get_height() for bar in ax.patches] == pytest.approx([15, 10, 10])
+
+
+def test_a_density_has_unit_area_and_a_constant_is_a_line(triangle):
+    ax = plots.densities({"wind": triangle.forecast.power.sample()["wind-east"], "fixed": [30] * 9})
+    x, y = ax.lines[0].get_data()
+    assert np.trapezoid(y, x) == pytest.approx(1, abs=0.01)
+    assert list(ax.lines[1].get_xdata()) == [30, 30]
+
+
+def test_a_slider_holds_a_picture_for_each_value(triangle):
+    slider = plots.slider(lambda row: plots.network(triangle, outage=row), [1, 2], label="<Outage>")
+    html = slider._repr_html_()
+    assert html.count("<img") == 2 and "&lt;Outage&gt;" in html and not plt.get_fignums()
