@@ -28,8 +28,8 @@ class Basis:
     """The constant 1 and the normalised Jacobi polynomial of degree one in each Beta germ.
 
     Attributes:
-        alpha: The first shape parameter of each germ.
-        beta: The second.
+        alpha (array): The first shape parameter of each germ.
+        beta (array): The second.
     """
 
     alpha: Array

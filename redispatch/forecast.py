@@ -107,7 +107,7 @@ class Forecast:
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """The correlation between plants that the expansion has: the paper's E."""
+        """The correlation between plants that the expansion has, the paper's E."""
         scaled = self._standardised()
         matrix = scaled @ scaled.T
         np.fill_diagonal(matrix, 1.0)

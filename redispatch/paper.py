@@ -54,7 +54,7 @@ class Reproduction:
 
     @property
     def table1(self) -> pd.DataFrame:
-        """Table I: each round's critical outages. A side that lacks a row has NaN."""
+        """Table I, each round's critical outages. A side that lacks a row has NaN."""
         label = self.pce.study.grid.label
         rows: list[tuple[int, str, str, float, float]] = []
         for number, (_, critical) in enumerate(self.pce.iterations):
@@ -72,7 +72,7 @@ class Reproduction:
 
     @property
     def table2(self) -> pd.DataFrame:
-        """Table II in MW: PCE exactly, PCE on Monte Carlo's own samples, and Monte Carlo."""
+        """Table II in MW, PCE exactly, PCE on Monte Carlo's own samples, and Monte Carlo."""
         sampled = self._pce_samples()
         tables = {
             "PCE exact": self.pce.output[GENERATORS].table,

@@ -82,30 +82,30 @@ class Result:
 
     @property
     def up(self) -> Any:
-        """Each generator's ramp-up in MW: the paper's :math:`P_G^+`."""
+        """Each generator's ramp-up in MW, the paper's :math:`P_G^+`."""
         return self._by_generator(self._actions[: len(self.study.grid.generators)])
 
     @property
     def down(self) -> Any:
-        """Each generator's ramp-down in MW: the paper's :math:`P_G^-`."""
+        """Each generator's ramp-down in MW, the paper's :math:`P_G^-`."""
         count = len(self.study.grid.generators)
         return self._by_generator(self._actions[count : 2 * count])
 
     @property
     def curtail(self) -> Any:
-        """Each plant's curtailment in MW: the paper's :math:`P_R^-`."""
+        """Each plant's curtailment in MW, the paper's :math:`P_R^-`."""
         rows = self._actions[2 * len(self.study.grid.generators) :]
         return self._random(rows, self.study.forecast.power.labels)
 
     @property
     def output(self) -> Any:
-        """Each generator's output in MW after redispatch: the paper's :math:`P_G`."""
+        """Each generator's output in MW after redispatch, the paper's :math:`P_G`."""
         moves = self.study._to_outputs @ self._actions
         return self._by_generator(self._like_actions(self.study._schedule) + moves)
 
     @property
     def feed_in(self) -> Any:
-        """Each plant's output in MW after curtailment: the paper's :math:`P_R`."""
+        """Each plant's output in MW after curtailment, the paper's :math:`P_R`."""
         power = self.study.forecast.power
         return self._random(self._like_actions(power._values) - self.curtail._values, power.labels)
 

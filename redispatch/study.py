@@ -95,12 +95,12 @@ class Study:
 
     @property
     def margin_factor(self) -> float:
-        """How many standard deviations each limit is kept away: the paper's lambda."""
+        """How many standard deviations each limit is kept away, the paper's lambda."""
         return float(np.sqrt(1 / self.epsilon))
 
     @property
     def schedule(self) -> Expansion:
-        """The generators' output in MW before redispatch: the paper's :math:`P_G^\\bullet`."""
+        """The generators' output in MW before redispatch, the paper's :math:`P_G^\\bullet`."""
         labels = pd.Index(self.grid.generators.row, name="generator")
         return Expansion(self._schedule, labels, self.forecast.power.basis)
 

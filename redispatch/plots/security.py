@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from redispatch.errors import InputError
 from redispatch.plots import loading
@@ -61,8 +62,11 @@ def rounds(result: Result, *, ax: Axes | None = None) -> Axes:
             ax.bar_label(bars, names, rotation=90, padding=3, fontsize=9)
         else:
             ax.text(number, 0, "none critical\n", ha="center", va="bottom", color=COLOURS["grey"])
+    if any(critical for _, critical in result.iterations):
+        keys = [Patch(color=COLOURS[name]) for name in ("red", "sky")]
+        ax.legend(keys, ["the round's worst", "also critical"], loc="upper right")
     ticks = [f"round {n}\ncost {cost:z,.1f}" for n, (cost, _) in enumerate(result.iterations)]
     ax.set_xticks(range(len(ticks)), ticks)
-    ax.margins(y=0.3)
+    ax.margins(y=0.5)
     ax.set(xlim=(-0.5, len(ticks) - 0.5), ylim=(0, None), ylabel="Violation by outage (MW)")
     return ax
