@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
+INSTALL := $(BIN)/python -m pip install --quiet $(addprefix --constraint ,$(wildcard constraints.txt)) --editable
 OUT ?= students
 NOTEBOOKS ?= $(wildcard book/*.ipynb)
 
 # Notebooks start "python" and "redispatch" from the path.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book test browser-test lint lab students links refresh experiments lock clean
+.PHONY: book test browser-test cases-test lint lab students links refresh experiments lock clean
 
 book: $(READY)  ## Run every notebook and build the book into _build/html
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -18,6 +19,10 @@ test: $(READY)  ## Run the tests, and compare the notebooks with their stored ou
 
 browser-test: $(READY)  ## Check the built book in Chromium; run "make book" first
 	$(BIN)/pytest tests/browser
+
+cases-test: $(READY)  ## Read every public MATPOWER and PGLib-OPF case, and compare with PYPOWER
+	$(INSTALL) '.[cases]'
+	$(BIN)/pytest tests/public_cases
 
 lint: $(READY)  ## Check style and types
 	$(BIN)/ruff check .
@@ -52,5 +57,5 @@ clean:
 $(READY): pyproject.toml $(wildcard constraints.txt)
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(addprefix --constraint ,$(wildcard constraints.txt)) --editable '.[test]'
+	$(INSTALL) '.[test]'
 	touch $@

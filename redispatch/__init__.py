@@ -15,9 +15,10 @@ from redispatch.errors import (
 )
 from redispatch.forecast import Forecast
 from redispatch.grid import Grid
+from redispatch.io.forecasts import read_forecast
 from redispatch.io.grids import read_grid
+from redispatch.io.options import read_outages, read_units
 from redispatch.io.results import load_result, save_result
-from redispatch.io.tables import read_forecast, read_units
 from redispatch.methods import solve
 from redispatch.result import Result
 from redispatch.study import Study
@@ -43,6 +44,7 @@ __all__ = [
     "load_result",
     "read_forecast",
     "read_grid",
+    "read_outages",
     "read_units",
     "save_result",
     "solve",

@@ -7,8 +7,9 @@ import pandas as pd
 from pypower.case118 import case118
 
 from redispatch.forecast import beta_summary
+from redispatch.io.forecasts import read_forecast
 from redispatch.io.grids import read_grid
-from redispatch.io.tables import read_forecast, read_units
+from redispatch.io.options import read_units
 from redispatch.study import Study
 
 __all__ = ["paper", "triangle"]

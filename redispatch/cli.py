@@ -11,6 +11,7 @@ import redispatch as rd
 from redispatch.forecast import no_forecast
 from redispatch.io.files import require_writable
 from redispatch.methods import CHECKS, METHODS
+from redispatch.outages import NAMED_OUTAGES
 from redispatch.report import report
 from redispatch.sweep import sweep
 
@@ -29,11 +30,22 @@ def _correlation(text: str | None) -> Any:
         ) from None
 
 
+def _outages(text: str, grid: rd.Grid) -> Any:
+    return text if text in NAMED_OUTAGES else rd.read_outages(text, grid)
+
+
+def _rating(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _solve(options: argparse.Namespace) -> int:
     grid, forecast = rd.read_grid(options.case), no_forecast()
     if options.forecasts:
         forecast = rd.read_forecast(
-            options.forecasts, correlation=_correlation(options.correlation)
+            options.forecasts, correlation=_correlation(options.correlation), grid=grid
         )
     elif options.correlation:
         raise rd.InputError("--correlation has no effect without --forecasts.")
@@ -42,6 +54,8 @@ def _solve(options: argparse.Namespace) -> int:
         forecast,
         units=rd.read_units(options.units, grid) if options.units else None,
         epsilon=options.epsilon,
+        outages=_outages(options.outages, grid),
+        post_outage_rating=options.post_outage_rating,
     )
     result = rd.solve(
         study,
@@ -105,13 +119,20 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="find a secure redispatch for a grid")
     solve.set_defaults(run=_solve)
     add = solve.add_argument
-    add("case", metavar="CASE", help="a MATPOWER .m file")
+    add("case", metavar="CASE", help="MATPOWER .m or .mat, pandapower .json, or PyPSA .nc")
     add("--forecasts", metavar="FILE", help="table of plants; with none, nothing is uncertain")
     add("--method", choices=METHODS, default="pce", help="default: pce")
     add("--check", choices=CHECKS, default="certified", help="default: certified")
     add("--epsilon", type=float, default=0.05, help="accepted risk for each limit; default: 0.05")
     add("--correlation", help="within each kind, or a matrix file; default: wind=0.6,solar=0.85")
     add("--units", metavar="FILE", help="table of generators' schedule, limits and costs")
+    add("--outages", default="branches", help="branches (default), none, or a file that lists them")
+    add(
+        "--post-outage-rating",
+        type=_rating,
+        default="A",
+        help="A (default), B, C, or a factor on A",
+    )
     add("--solver", default="clarabel", help="clarabel (default), mosek, or another of CVXPY's")
 
     many = commands.add_parser("sweep", help="run a notebook over a grid of parameters")
@@ -131,7 +152,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", rd.InputWarning)
+            warnings.simplefilter("default", rd.InputWarning)
             warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
             if options.out:
                 require_writable(options.out)

@@ -1,5 +1,7 @@
 """What can go wrong, with the exit status that the command line gives each."""
 
+from collections.abc import Sequence
+
 
 class RedispatchError(Exception):
     """Base of every error that the package raises on purpose."""
@@ -25,3 +27,9 @@ class SolverError(RedispatchError):
 
 class InputWarning(UserWarning):
     """The input was used, but not exactly as given."""
+
+
+def few(names: Sequence[object], shown: int = 5) -> str:
+    """Return a list that may be long, in a few words."""
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(map(str, names[:shown])) + more

@@ -22,12 +22,14 @@ from redispatch.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Buses(Columns):
-    """Each bus's number, its demand in MW (shunts included), and whether it is a reference."""
+    """Nodes. ``demand`` includes shunts, and ``fixed`` is what DC lines and storage feed in."""
 
     noun = "bus"
     bus: Array
     demand: Array
+    fixed: Array
     reference: Array
+    name: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +157,7 @@ class Grid:
     """A transmission grid in the DC model. Get one from :func:`~redispatch.read_grid`.
 
     Attributes:
-        buses: ``bus``, ``demand``, ``reference``.
+        buses: ``bus``, ``demand``, ``fixed``, ``reference``, ``name``.
         branches: ``row``, ``from_bus``, ``to_bus``, ``reactance``, ``shift``, ``rating``,
             ``rating_b``, ``rating_c``, ``name``.
         generators: ``row``, ``bus``, ``p_min``, ``p_max``, ``quadratic``, ``linear``, ``name``.

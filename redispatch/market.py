@@ -11,7 +11,7 @@ import numpy as np
 
 from redispatch import solvers
 from redispatch.columns import Array, Columns
-from redispatch.errors import InfeasibleError, InputError
+from redispatch.errors import InfeasibleError, InputError, SolverError
 from redispatch.grid import Generators
 
 UP_SHARE, DOWN_SHARE = 0.4, 0.6
@@ -37,6 +37,7 @@ class Units(Columns):
     up_cost_linear: Array
     down_cost_quadratic: Array
     down_cost_linear: Array
+    source: Array  # the table that each row was read from, for messages
 
 
 def default_units(generators: Generators) -> Units:
@@ -45,7 +46,16 @@ def default_units(generators: Generators) -> Units:
     open_ = np.full(len(generators), np.nan)
     # At a negative price a unit would earn by moving up and down at once.
     cost = (generators.quadratic, np.abs(generators.linear))
-    return Units(generators.row, open_, open_, UP_SHARE * size, DOWN_SHARE * size, *cost, *cost)
+    return Units(
+        generators.row,
+        open_,
+        open_,
+        UP_SHARE * size,
+        DOWN_SHARE * size,
+        *cost,
+        *cost,
+        np.full(len(size), ""),
+    )
 
 
 def clear(generators: Generators, units: Units, load: Array, factor: float, where: str) -> Array:
@@ -65,10 +75,18 @@ def clear(generators: Generators, units: Units, load: Array, factor: float, wher
     miss = load[0] - np.clip(load[0], low.sum(), high.sum())
     if given.any() and abs(miss) > IMBALANCE:
         raise InputError(
-            f"The schedule does not balance{where}: it is {abs(miss):.6g} MW "
+            f"{max(units.source.tolist())}, column 'schedule': it does not balance{where}. "
+            f"It is {abs(miss):.6g} MW "
             f"{'below' if miss > 0 else 'above'} the demand less the mean forecast, "
-            f"{load[0]:.6g} MW. Correct the 'schedule' column, or leave units to the market."
+            f"{load[0]:.6g} MW. Correct it, or leave cells empty for the market."
         )
+    total = units.participation[shared].sum()
+    if spread and shared.any() and (total > 1 + 1e-3 or (shared.all() and total < 1 - 1e-3)):
+        raise InputError(
+            f"{max(units.source.tolist())}, column 'participation': the shares add up to "
+            f"{total:.6g}{where}. Make them add up to 1."
+        )
+    participation = units.participation / (total if total > 1 or (total and shared.all()) else 1)
     shortage = InfeasibleError(
         f"No market schedule exists{where}: the generators span {generators.p_min.sum():.6g} to "
         f"{generators.p_max.sum():.6g} MW and cannot follow a net demand of {load[0]:.6g} MW"
@@ -88,15 +106,22 @@ def clear(generators: Generators, units: Units, load: Array, factor: float, wher
         (mean + factor * swing)[top] <= generators.p_max[top] / solvers.BASE,
         (mean - factor * swing)[bottom] >= generators.p_min[bottom] / solvers.BASE,
         mean[given] == units.schedule[given] / solvers.BASE,
-        swing[shared] == units.participation[shared] * spread / solvers.BASE,
+        swing[shared] == participation[shared] * spread / solvers.BASE,
     ]
     cost = generators.linear @ mean
     cost += solvers.BASE * generators.quadratic @ (cp.square(mean) + cp.square(swing))
+    problem = cp.Problem(cp.Minimize(cost), [each for each in constraints if each.size])
     try:
-        problem = cp.Problem(cp.Minimize(cost), [each for each in constraints if each.size])
         solvers.run(problem, "clarabel", precise=True)
     except InfeasibleError:
         raise shortage from None
+    except SolverError:
+        if "unbounded" in str(problem.status):
+            raise InputError(
+                f"The market has no cheapest schedule{where}: generators with infinite limits and "
+                "linear costs can trade without end. Give them finite limits or quadratic costs."
+            ) from None
+        raise
     return _tidy(mean.value * solvers.BASE, swing.value * solvers.BASE, low, high, load)
 
 

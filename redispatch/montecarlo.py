@@ -71,8 +71,6 @@ def solve_chunk(study: Study, values: Array, solver: str) -> tuple[Array, Array]
             actions[:, pending[optimal]] = x[:, optimal]
             guesses = 0 if optimal[0] else guesses + 1
             active, pending = suggested[:, np.argmin(optimal)], pending[~optimal]
-            if not np.isfinite(np.where(active > 0, batch.high[:, 0], 0)).all():
-                active = None
 
         # An optimum under some of the limits is the optimum if it keeps all the others too.
         if len(unchecked):

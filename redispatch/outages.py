@@ -4,6 +4,7 @@ After an outage a branch carries its own flow plus a fixed factor times what was
 rows of the *state*: the intact flows, and below them the generators' outputs.
 """
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +14,14 @@ import numpy as np
 from scipy import sparse
 
 from redispatch.columns import Array, Columns
-from redispatch.errors import InputError
+from redispatch.errors import InputError, InputWarning
 from redispatch.grid import Grid
 
 #: MW by which a limit may be passed. An optimum often sits exactly on a limit, so that with no
 #: tolerance rounding alone would make it critical for ever.
 TOLERANCE = 1e-4
 INTACT = -1
+NAMED_OUTAGES = ("branches", "none")
 BLOCK = 128  # branches or outages at a time, so that no full LODF is ever held
 WEAK = 0.01  # smaller factors are bounded, not stored
 
@@ -62,7 +64,13 @@ def _post_outage_limits(grid: Grid, rating: str | float) -> Array:
     branches = grid.branches
     named = {"A": branches.rating, "B": branches.rating_b, "C": branches.rating_c}
     if isinstance(rating, str) and rating.upper() in named:
-        return named[rating.upper()]
+        limits = named[rating.upper()]
+        if unset := np.sum(np.isinf(limits) & np.isfinite(branches.rating)):
+            message = (
+                f"{unset} branches have no rating {rating}, so they are unlimited after an outage."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return limits
     if isinstance(rating, Real) and 0 < rating < np.inf:
         return branches.rating * float(rating)
     raise InputError(f"The post-outage rating must be A, B, C or a factor above 0, not {rating!r}.")
@@ -80,7 +88,7 @@ class Outages:
     def __init__(self, grid: Grid, which: str | Sequence[int], rating: str | float) -> None:
         if not isinstance(which, str):
             asked = np.unique(grid.branches.position(list(which)))
-        elif which in ("branches", "none"):
+        elif which in NAMED_OUTAGES:
             asked = np.arange(len(grid.branches) if which == "branches" else 0)
         else:
             raise InputError(f"Outages must be 'branches', 'none' or rows, not {which!r}.")

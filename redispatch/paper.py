@@ -112,7 +112,7 @@ class Reproduction:
         files: dict[str, str | bytes | None] = {
             "case.m": format_case(case, CASE_COMMENT),
             "forecasts.csv": csv_text(plants, index=False),
-            "units.csv": csv_text(self.pce.study._units.table),
+            "units.csv": csv_text(self.pce.study._units.table.drop(columns="source")),
             "table1.csv": csv_text(self.table1),
             "table2.csv": csv_text(self.table2),
             "figure1.png": picture.getvalue(),

@@ -179,7 +179,10 @@ class Result:
 
     @property
     def overloads(self) -> pd.DataFrame:
-        """Each branch that stays over its limit, its worst outage, and the MW, margin included."""
+        """Each branch that stays over its limit, its worst outage, and the MW, margin included.
+
+        Raising the limits by these amounts makes the study secure.
+        """
         return _with_outage_rows(pd.DataFrame(self._overloads, columns=Overload._fields))
 
     @cached_property

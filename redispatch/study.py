@@ -60,7 +60,8 @@ class Study:
         units: Schedule, adjustment limits and costs. By default the market schedules every unit,
             which may then move 40% of its size up and 60% down at its own cost terms.
         epsilon: The accepted probability of breaking each limit: the paper's epsilon.
-        outages: ``"branches"``, ``"none"``, or the rows of the branches that may fail.
+        outages: ``"branches"``, ``"none"``, or the rows of the branches that may fail, as
+            :func:`read_outages` gives them.
         post_outage_rating: The limit after an outage: ``"A"``, ``"B"``, ``"C"``, or a factor on
             rating A.
     """
@@ -155,7 +156,7 @@ class Study:
         buses = self.grid.buses
         at = _placement(buses.position(self.forecast.plants.bus), len(buses))
         load = -(at @ self.forecast.power._values)
-        load[:, 0] += buses.demand
+        load[:, 0] += buses.demand - buses.fixed
         return load
 
     @cached_property
@@ -186,8 +187,11 @@ class Study:
         return np.r_[flows, self._to_outputs @ actions]
 
     def _certain(self, power: Array) -> "Study":
-        study = self.replace(forecast=self.forecast._certain(power))
-        vars(study)["_outages"] = self._outages  # The same grid: keep its stored factors.
+        """Return this study with a certain forecast. It shares the grid's stored factors."""
+        study = object.__new__(Study)
+        kept = [each.name for each in dataclasses.fields(self)] + ["_units", "_outages"]
+        vars(study).update({name: getattr(self, name) for name in kept})
+        vars(study)["forecast"] = self.forecast._certain(power)
         return study
 
     def _scenario(self, values: Array) -> "Study":

@@ -37,7 +37,7 @@ def test_a_given_schedule_is_kept_and_the_market_fills_the_rest(triangle):
 
 
 def test_a_schedule_that_does_not_balance_is_refused(triangle):
-    with pytest.raises(rd.InputError, match="does not balance.* 10 MW below"):
+    with pytest.raises(rd.InputError, match="does not balance. It is 10 MW below"):
         rd.solve(with_units(triangle, row=[1, 2, 3], schedule=[100, 40, 40]))
 
 

@@ -1,6 +1,9 @@
 """Reading a file with a clear error, and writing several so that none is left half done."""
 
+import codecs
+import contextlib
 import os
+import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +13,7 @@ import pandas as pd
 from redispatch.errors import InputError
 
 MAX_BYTES = 500_000_000
+FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -26,11 +30,29 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB.")
 
 
+def decode(data: bytes, source: str) -> str:
+    """Return the text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+    head = data[:400]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif head.count(0) > len(head) / 4:  # UTF-16 with no mark: every other byte is zero.
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeDecodeError):
+            if "\0" not in (text := data.decode(encoding)):
+                return re.sub("\r+\n|\r", "\n", text).rstrip("\x1a")
+    raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
 def csv_text(table: pd.DataFrame, index: bool = True) -> str:
     """Return a table as CSV in which a spreadsheet takes no name for a formula."""
 
     def as_text(cell: object) -> object:
-        risky = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@")
+        risky = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_SIGNS)
         return f"'{cell}" if risky else cell
 
     table = table.reset_index() if index else table.copy()

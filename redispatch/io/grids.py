@@ -1,18 +1,61 @@
 """Reading a grid, whatever form it comes in."""
 
+import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from redispatch.errors import InputError, InputWarning
 from redispatch.grid import Grid
+from redispatch.io import from_pandapower, from_pypsa
 from redispatch.io.case import grid_from_case
-from redispatch.io.files import read_bytes
-from redispatch.io.matpower import parse_case
+from redispatch.io.files import decode, read_bytes
+from redispatch.io.matpower import parse_case, parse_mat
+
+
+def _from_file(path: Path) -> Grid:
+    data, name, suffix = read_bytes(path), str(path), path.suffix.lower()
+    if suffix == ".mat":
+        return grid_from_case(parse_mat(data, name), name)
+    if suffix == ".nc":
+        return from_pypsa.convert(from_pypsa.load(path), name)
+    if suffix == ".json":
+        return from_pandapower.convert(from_pandapower.load(decode(data, name), name), name)
+    if suffix in (".m", ".txt", ""):
+        return grid_from_case(parse_case(decode(data, name), name), name)
+    raise InputError(
+        f"Cannot read {name} as a grid. Give a MATPOWER .m or .mat file, a pandapower .json file "
+        "or a PyPSA .nc file."
+    )
 
 
 def read_grid(source: Any) -> Grid:
-    """Read a grid from a MATPOWER ``.m`` file or a PYPOWER dictionary."""
-    if isinstance(source, Mapping):
-        return grid_from_case(source, "The case")
-    text = read_bytes(Path(source)).decode(errors="replace")
-    return grid_from_case(parse_case(text, str(source)), str(source))
+    """Read a grid.
+
+    Args:
+        source: A MATPOWER ``.m`` or ``.mat`` file, a PYPOWER dictionary, a pandapower network or
+            its ``.json`` file, or a PyPSA network or its ``.nc`` file. It is not changed.
+
+    Raises:
+        InputError: The grid cannot be read, or has something that the DC model cannot represent.
+    """
+    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if isinstance(source, str | os.PathLike):
+        grid = _from_file(Path(source))
+    elif "pandapower" in libraries:
+        grid = from_pandapower.convert(source, "The pandapower network")
+    elif "pypsa" in libraries:
+        grid = from_pypsa.convert(source, "The PyPSA network")
+    elif isinstance(source, Mapping):
+        grid = grid_from_case(source, "The case")
+    else:
+        raise InputError(f"Cannot read a grid from a {type(source).__name__}.")
+    if not len(grid.generators):
+        raise InputError("The grid has no generator in service, so there is nothing to redispatch.")
+    if not np.isfinite(grid.branches.rating).any():
+        message = "No branch has a rating, so all are unlimited and nothing can be overloaded."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return grid

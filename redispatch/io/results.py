@@ -44,7 +44,7 @@ def _dump(table: Columns) -> dict[str, list[Any]]:
 
 def _load(kind: type[T], stored: dict[str, list[Any]]) -> T:
     types = dict.fromkeys(("row", "bus", "from_bus", "to_bus"), int)
-    others = {"name": str, "kind": str, "reference": bool}
+    others = {"name": str, "kind": str, "source": str, "reference": bool}
     return kind(**{key: np.array(stored[key], (types | others).get(key, float)) for key in stored})
 
 

@@ -1,0 +1,88 @@
+"""What the readers of other tools' networks share."""
+
+import importlib
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from redispatch.errors import InputError, InputWarning, few
+from redispatch.grid import Branches, Generators
+from redispatch.io.costs import Curve, quadratics
+
+
+def library(name: str) -> Any:
+    """Import an optional library."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(f"Reading this grid needs {name}. Run 'pip install {name}'.") from None
+
+
+@contextmanager
+def asking(name: str, source: str) -> Iterator[None]:
+    """Quieten another library, and turn whatever it fails on into an input error."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{source} cannot be read by {name}: {error!r}.") from None
+    finally:
+        logger.setLevel(level)
+
+
+def refuse(source: str, kind: str, names: Any, reason: str) -> None:
+    """Fail if there are any elements in ``names``."""
+    if len(names):
+        raise InputError(f"{source}: {kind} {few(list(names))} cannot be represented. {reason}")
+
+
+def note(source: str, kind: str, names: Any, treatment: str) -> None:
+    """Warn of how the elements in ``names`` are treated, if there are any."""
+    if len(names):
+        warnings.warn(
+            f"{source}: {kind} {few(list(names))}: {treatment}", InputWarning, stacklevel=4
+        )
+
+
+def branches_from(table: pd.DataFrame, source: str) -> Branches:
+    """Return the rows of a table that are ``live``, numbered by their place in the whole."""
+    table = table.assign(row=np.arange(1, len(table) + 1))[table["live"].to_numpy(bool)]
+    unfit = ~np.isfinite(table[["reactance", "shift"]].to_numpy(float)).all(axis=1)
+    refuse(source, "the", table["name"][unfit], "Give it a finite reactance and phase shift.")
+    rating = table["rating"].where(table["rating"] > 0, np.inf).to_numpy(float)
+    return Branches(
+        **{key: table[key].to_numpy(int) for key in ("row", "from_bus", "to_bus")},
+        **{key: table[key].to_numpy(float) for key in ("reactance", "shift")},
+        **dict.fromkeys(("rating", "rating_b", "rating_c"), rating),
+        name=np.array(table["name"].tolist(), str),
+    )
+
+
+def generators_from(table: pd.DataFrame, curves: list[Curve], source: str) -> Generators:
+    """Return the rows of a table that are ``live``, numbered by their place in the whole."""
+    live = np.flatnonzero(table["live"].to_numpy(bool))
+    table = table.iloc[live]
+    names, ranges = table["name"].tolist(), table[["p_min", "p_max"]].to_numpy(float)
+    unfit = ~(ranges[:, 0] <= ranges[:, 1])
+    refuse(source, "the", table["name"][unfit], "Its least output must not exceed its greatest.")
+    terms = quadratics([curves[at] for at in live], ranges, names, source)
+    return Generators(
+        row=live + 1,
+        bus=table["bus"].to_numpy(int),
+        p_min=ranges[:, 0],
+        p_max=ranges[:, 1],
+        quadratic=terms[:, 0],
+        linear=terms[:, 1],
+        name=np.array(names, str),
+    )
