@@ -21,6 +21,10 @@ parts:
       - file: book/09_study
       - file: book/10_shares
       - file: book/11_experiments
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: book/12_own_grid
   - caption: Reference
     chapters:
       - file: book/lecturers

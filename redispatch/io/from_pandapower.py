@@ -171,6 +171,7 @@ def convert(original: Any, source: str) -> Grid:
         units, fed = _units(net), _fixed(net)
         for kind in ("sgen", "storage", "dcline"):
             net[kind]["in_service"] = False  # What is left at the buses is their demand.
+        net.tcsc = net.tcsc.iloc[:0]  # Even out of service, they stop a DC power flow.
         pandapower.rundcpp(net)
 
         bus, index = np.real(net._ppc["bus"]), net.bus.index.to_numpy()
