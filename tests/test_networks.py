@@ -184,3 +184,12 @@ def test_pypsa_elements_are_refused_by_name(network, kind, attributes, message):
     network.add(kind, "odd", **attributes)
     with pytest.raises(rd.InputError, match=message):
         rd.read_grid(network)
+
+
+def test_a_pypsa_line_that_may_carry_nothing_is_not_unlimited():
+    network = pypsa.Network()
+    network.add("Bus", ["a", "b"])
+    network.add("Generator", "g", bus="a", p_nom=10)
+    network.add("Line", "l", bus0="a", bus1="b", x=1, s_nom=10, s_max_pu=0)
+    with pytest.raises(rd.InputError, match=r"Line l .* s_max_pu"):
+        rd.read_grid(network)

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from pypower.api import case9
 
 import redispatch as rd
 from redispatch.io import cells, forecasts
@@ -200,3 +201,43 @@ def test_outages_by_row_or_by_ends(file, triangle, text):
 def test_an_unknown_outage_is_located(file, triangle, text):
     with pytest.raises(rd.InputError, match=r"t\.csv, row 2, column"):
         rd.read_outages(file(text), triangle.grid)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#REF!", "#NAME?", "#WERT!"])
+def test_a_spreadsheet_error_is_not_a_comment(tmp_path, error):
+    (path := tmp_path / "o.csv").write_text(f"branch\n{error}\n3\n")
+    with pytest.raises(rd.InputError, match=r"row 2.*not a number"):
+        rd.read_outages(path, rd.read_grid(case9()))
+
+
+@pytest.mark.parametrize("text", ["# to secure\n2\n# and, lastly\n3\n", "2.0\n3.0\n"])
+def test_a_bare_list_may_have_comments_and_decimals(tmp_path, text):
+    (path := tmp_path / "o.csv").write_text(text)
+    assert rd.read_outages(path, rd.read_grid(case9())) == [2, 3]
+
+
+def test_a_formula_with_no_result_is_not_an_empty_cell(tmp_path):
+    (path := tmp_path / "u.xlsx").write_bytes(workbook("row,up_max\n1,=2*5"))
+    with pytest.raises(rd.InputError, match="C4 was never calculated"):
+        rd.read_units(path, rd.read_grid(case9()))
+
+
+def test_an_accent_matches_however_it_is_stored():
+    forecast = rd.read_forecast(frame(CLEAN.replace("ü", "u\u0308")), correlation=frame(MATRIX))
+    assert forecast.correlation.loc["Süd", "Nord"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("kind", ["wind.", "wind offshore", "\uff57ind"])
+def test_a_kind_that_is_nearly_wind_gives_a_warning(kind):
+    table = frame(CLEAN.replace("wind", kind))
+    with pytest.warns(rd.InputWarning, match="uncorrelated"):
+        rd.read_forecast(table)
+    assert rd.read_forecast(table, correlation={kind: 0.3}).correlation.iloc[0, 1] > 0
+
+
+@pytest.mark.parametrize(("last", "reading"), [("", "a comment"), ("7", "data")])
+def test_numbers_after_a_comment_sign_give_a_warning(tmp_path, last, reading):
+    (path := tmp_path / "u.csv").write_text(f"name,row,up_max,down_max\n#1,1,5,{last}\n")
+    with pytest.warns(rd.InputWarning, match=f"row 2 .* read as {reading}"):
+        units = rd.read_units(path, rd.read_grid(case9()))
+    assert (units.up_max[0] == 5) == (reading == "data")

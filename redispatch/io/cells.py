@@ -5,6 +5,7 @@ import io
 import itertools
 import os
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,8 @@ MAX_CELLS = 30_000_000
 MAX_ROWS = 1_000_000
 DELIMITERS = ",;\t|"
 TOP = 100  # rows among which the header must be
+#: A cell of a sheet with a formula but no result, which openpyxl would read as empty.
+UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # with its number, as an editor or a spreadsheet shows it
@@ -42,6 +45,7 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, Real) and not isinstance(value, bool):
         return "" if value != value else float(value)
     text = "" if value is None or value is pd.NA else str(value).strip().strip("\ufeff\u200b")
+    text = unicodedata.normalize("NFC", text)  # An accent may be stored apart from its letter.
     # Undo the apostrophe that keeps a name from being taken for a formula.
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_SIGNS) else text
 
@@ -80,8 +84,15 @@ def _sheets(data: bytes, source: str) -> list[Reading]:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
             raise InputError(f"{source} unpacks to more than the limit of {MAX_BYTES // 10**6} MB.")
+        for part in archive.namelist():
+            if "worksheets/" in part and (found := UNCALCULATED.search(archive.read(part))):
+                raise InputError(
+                    f"{source}: the formula in cell {found[1].decode()} was never calculated. "
+                    "Open the workbook in a spreadsheet and save it, or write the value."
+                )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which do not matter here
             book, readings = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True), []

@@ -1,6 +1,8 @@
 """Forecasts and their correlations, from tables."""
 
 import re
+import unicodedata
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -10,7 +12,7 @@ import pandas as pd
 
 from redispatch import forecast
 from redispatch.columns import Array
-from redispatch.errors import InputError
+from redispatch.errors import InputError, InputWarning
 from redispatch.forecast import Forecast, Plants
 from redispatch.grid import Grid
 from redispatch.io.table import Table, as_text
@@ -116,6 +118,13 @@ def _by_kind(given: Mapping[str, float], plants: Plants) -> Array:
                 f"their matrix is not positive semidefinite. It is {value!r}."
             )
         within[kind] = float(value)
+    for kind in sorted(set(plants.kind) - set(within)):
+        if any(usual in unicodedata.normalize("NFKC", kind) for usual in forecast.CORRELATION):
+            message = (
+                f"The kind '{kind}' is neither 'wind' nor 'solar', so its plants are taken as "
+                "uncorrelated. Rename it, or give it a correlation."
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
     return forecast.correlation_by_kind(plants.kind, within)
 
 

@@ -94,6 +94,8 @@ def convert(original: Any, source: str) -> Grid:
         for kind, varying in (("Line", []), ("Transformer", ["phase_shift"])):
             dynamic = [each for each in varying if each in network.components[kind].dynamic]
             table = _table(network, kind, source, "s_max_pu", *dynamic)
+            closed = table.index[table["active"] & (table["s_max_pu"] <= 0)]
+            networks.refuse(source, kind, closed, "Give it an s_max_pu above 0, or deactivate it.")
             columns = {
                 "from_bus": table["bus0"].map(number),
                 "to_bus": table["bus1"].map(number),

@@ -16,6 +16,8 @@ MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[\s_/,.-]+(?:in[\s_]+)?)([kmg]w))", re.I)
 LARGEST = 1e12
 GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+#: A spreadsheet's errors, such as #N/A, #REF! and #NAME?, are not comments.
+COMMENT = re.compile(r"#(?!(N/[ABD]|NV|[^\Wa-z]+(/0)?[!?])$)")
 
 
 def as_text(cell: Cell) -> str:
@@ -49,8 +51,9 @@ class Table:
             _key(word): name for name in columns for word in [name, *columns[name].split()]
         }
         ways = readings(source, what)
-        bare = [cells for _, cells in ways[0].top]
-        if not required and bare and all(len(c) == 1 and as_text(c[0]).isdigit() for c in bare):
+        lines = [",".join(map(as_text, cells)) for _, cells in ways[0].top]
+        bare = [re.fullmatch(r"\d+(\.00?)?", line) for line in lines if not COMMENT.match(line)]
+        if not required and bare and all(bare):
             ways[0].top.insert(0, (0, [next(iter(columns))]))
         reading, at = self._find_header(ways, columns)
         self.source, self._delimiter = reading.source, reading.delimiter
@@ -108,11 +111,19 @@ class Table:
         return way, at
 
     def _body(self, rows: list[Row], header: list[Cell]) -> list[Row]:
-        def is_data(cells: list[Cell]) -> bool:
-            comment = as_text(cells[0]).startswith("#") and len(cells) < max(len(header), 2)
-            return not comment and cells != header
+        def is_data(number: int, cells: list[Cell]) -> bool:
+            if not COMMENT.match(as_text(cells[0])):
+                return cells != header
+            full = len(cells) == len(header) > 1
+            if cells != header and any(re.fullmatch(r"[-\d.,]+", as_text(c)) for c in cells[1:]):
+                message = (
+                    f"{self.source}, row {number} starts with # but holds numbers. It is read as "
+                    f"{'data' if full else 'a comment'}. Remove the # or the row."
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
+            return full and cells != header
 
-        rows = [(number, cells) for number, cells in rows if is_data(cells)]
+        rows = [(number, cells) for number, cells in rows if is_data(number, cells)]
         for number, cells in rows:
             if len(cells) > len(header):
                 raise InputError(
