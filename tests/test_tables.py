@@ -241,3 +241,8 @@ def test_numbers_after_a_comment_sign_give_a_warning(tmp_path, last, reading):
     with pytest.warns(rd.InputWarning, match=f"row 2 .* read as {reading}"):
         units = rd.read_units(path, rd.read_grid(case9()))
     assert (units.up_max[0] == 5) == (reading == "data")
+
+
+def test_another_code_page_gives_a_warning(file):
+    with pytest.warns(rd.InputWarning, match="read as Windows-1252"):
+        rd.read_forecast(file(CLEAN.replace("Süd", "Южный").encode("cp1251")))

@@ -5,12 +5,13 @@ import contextlib
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from redispatch.errors import InputError
+from redispatch.errors import InputError, InputWarning
 
 MAX_BYTES = 500_000_000
 FORMULA_SIGNS = ("=", "+", "-", "@")
@@ -44,6 +45,10 @@ def decode(data: bytes, source: str) -> str:
     for encoding in encodings:
         with contextlib.suppress(UnicodeDecodeError):
             if "\0" not in (text := data.decode(encoding)):
+                if encoding == "cp1252" and re.search(r"[^\x00-\x7f]{3}", text):
+                    # Western words seldom have three accents in a row. Other code pages do.
+                    message = f"{source} was read as Windows-1252. If names look wrong, use UTF-8."
+                    warnings.warn(message, InputWarning, stacklevel=2)
                 return re.sub("\r+\n|\r", "\n", text).rstrip("\x1a")
     raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
