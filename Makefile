@@ -9,7 +9,7 @@ NOTEBOOKS ?= $(wildcard book/*.ipynb)
 # Notebooks start "python" and "redispatch" from the path.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book test browser-test cases-test lint lab students links refresh experiments lock clean
+.PHONY: book test browser-test cases-test bench lint lab students links refresh experiments lock clean
 
 book: $(READY)  ## Run every notebook and build the book into _build/html
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -23,6 +23,12 @@ browser-test: $(READY)  ## Check the built book in Chromium; run "make book" fir
 cases-test: $(READY)  ## Read every public MATPOWER and PGLib-OPF case, and compare with PYPOWER
 	$(INSTALL) '.[cases]'
 	$(BIN)/pytest tests/public_cases
+
+bench: $(READY)  ## Run chapter 13 at full size, on PGLib-OPF or on FOLDERS, into _build/bench
+	$(INSTALL) '.[cases]'
+	mkdir -p _build/bench
+	$(BIN)/papermill book/13_fast.ipynb _build/bench/13_fast.ipynb --cwd book \
+		-p full True -r folders "$(abspath $(FOLDERS))" -r out "$(abspath _build/bench)"
 
 lint: $(READY)  ## Check style and types
 	$(BIN)/ruff check .
@@ -40,7 +46,7 @@ links: $(READY)  ## Write the repository's URL from _config.yml into the noteboo
 
 experiments: $(READY)  ## Run chapter 11's sweep afresh, and store its table
 	rm -rf _build/experiments
-	$(BIN)/redispatch sweep book/data/experiments.toml --out _build/experiments
+	$(BIN)/redispatch sweep book/data/experiments.toml --out _build/experiments --workers 2
 	cp _build/experiments/results.csv book/data/experiments.csv
 
 refresh: $(READY)  ## Store new outputs in the notebooks, after a change that should alter them

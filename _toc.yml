@@ -25,6 +25,7 @@ parts:
     numbered: 1
     chapters:
       - file: book/12_own_grid
+      - file: book/13_fast
   - caption: Reference
     chapters:
       - file: book/lecturers

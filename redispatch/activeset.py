@@ -41,6 +41,7 @@ class Batch:
             The solutions as columns; whether each is optimal; and for each, the active set that
             its broken conditions suggest.
         """
+        active = np.r_[active, np.zeros(len(self.low) - len(active), int)]  # for limits added since
         count, low, high = len(self.linear), self.low[:, samples], self.high[:, samples]
         free, held = active[:count] == 0, active[count:] != 0
         target = np.where(active[:, None] > 0, high, np.where(active[:, None] < 0, low, 0))

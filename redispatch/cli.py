@@ -12,6 +12,7 @@ from redispatch.forecast import no_forecast
 from redispatch.io.files import require_writable
 from redispatch.methods import CHECKS, METHODS
 from redispatch.outages import NAMED_OUTAGES
+from redispatch.parallel import Workers
 from redispatch.report import report
 from redispatch.sweep import sweep
 
@@ -64,7 +65,10 @@ def _solve(options: argparse.Namespace) -> int:
         solver=options.solver,
         samples=options.samples,
         seed=options.seed,
-        progress=options.method == "monte-carlo" or sys.stderr.isatty(),
+        rank=int(options.rank) if options.rank.isdecimal() else options.rank,
+        workers=options.workers,
+        scheduler=options.scheduler,
+        progress=True,
     )
     if options.out:
         rd.save_result(result, options.out)
@@ -97,7 +101,7 @@ def _paper(options: argparse.Namespace) -> int:
 
 
 def _sweep(options: argparse.Namespace) -> int:
-    table = sweep(options.file, options.out)
+    table = sweep(options.file, options.out, Workers(options.workers, options.scheduler))
     print(table.drop(columns=["run_error", "run_notebook"]).to_string(index=False, na_rep="-"))
     if failed := (table["run_status"] != "ok").sum():
         raise rd.RedispatchError(f"{failed} of {len(table)} runs failed. Repeat to try them again.")
@@ -133,6 +137,7 @@ def _parser() -> argparse.ArgumentParser:
         default="A",
         help="A (default), B, C, or a factor on A",
     )
+    add("--rank", default="auto", help="auto (default), exact, or a number of directions")
     add("--solver", default="clarabel", help="clarabel (default), mosek, or another of CVXPY's")
 
     many = commands.add_parser("sweep", help="run a notebook over a grid of parameters")
@@ -140,6 +145,9 @@ def _parser() -> argparse.ArgumentParser:
     many.add_argument("file", type=Path, metavar="FILE", help="TOML: the notebook and the grid")
     many.add_argument("--out", type=Path, metavar="DIR", required=True, help="folder for the runs")
 
+    for command in (solve, many):
+        command.add_argument("--workers", type=int, default=1, metavar="N", help="processes to use")
+        command.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to use")
     for command in (paper, solve):
         command.add_argument("--samples", type=int, default=10_000, help="default: 10000")
         command.add_argument("--seed", type=int, default=0, help="default: 0")

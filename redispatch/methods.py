@@ -5,11 +5,14 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from redispatch import montecarlo, solvers
+from redispatch.columns import Array
 from redispatch.errors import InputError
-from redispatch.program import solve_program
-from redispatch.reference import solve_written_out
+from redispatch.fast import Fast
+from redispatch.parallel import Workers
+from redispatch.reference import WrittenOut
 from redispatch.result import Critical, Iteration, Overload, Result
 from redispatch.screening import Violations
 from redispatch.secure import Search
@@ -17,7 +20,7 @@ from redispatch.study import Study
 
 METHODS = ("pce", "deterministic", "monte-carlo")
 CHECKS = ("certified", "sampled")
-FORMULATIONS = {"fast": solve_program, "written-out": solve_written_out}
+FORMULATIONS = ("fast", "written-out")
 MAX_SAMPLES = 10_000_000
 
 
@@ -45,7 +48,10 @@ def solve(
     solver: str = "clarabel",
     samples: int = 10_000,
     seed: int = 0,
+    rank: int | str = "auto",
     formulation: str = "fast",
+    workers: int = 1,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Result:
     """Find the cheapest (N-1)-secure redispatch.
@@ -62,7 +68,13 @@ def solve(
         solver: ``"clarabel"``, ``"mosek"``, or another solver that CVXPY knows.
         samples: How many samples the sampled check and Monte Carlo draw.
         seed: Their seed.
-        formulation: ``"fast"``, or ``"written-out"`` for the program as the paper writes it.
+        rank: How many directions of uncertainty the policy may follow besides the total
+            deviation. A truncated policy is as secure as an ``"exact"`` one, and costs a little
+            more. ``"auto"`` is exact where that is quick.
+        formulation: ``"fast"``, or ``"written-out"`` for the program as the paper writes it, and
+            for a Monte Carlo that solves each sample from scratch.
+        workers: How many processes share Monte Carlo's samples. The result is the same.
+        scheduler: The address of a Dask scheduler, whose workers share them instead.
         progress: Show a progress bar on standard error.
 
     Raises:
@@ -75,38 +87,67 @@ def solve(
     require_choice("formulation", formulation, FORMULATIONS)
     require_sampling(samples, seed)
     solvers.require(solver)
+    if not (rank in ("auto", "exact") or (isinstance(rank, Integral) and int(rank) >= 0)):
+        raise InputError(f"rank must be auto, exact or a whole number, 0 or more, not {rank!r}.")
+    where = Workers(workers, scheduler)
 
-    start = perf_counter()
-    study = study.at_mean() if method == "deterministic" else study
-    basis, found = study.forecast.power.basis, dict[str, Any]()
-    if method == "monte-carlo":
-        values = basis.sample(samples, seed)
-        actions, secure = montecarlo.simulate(study, values, solver, progress)
-        overloads = montecarlo.worst_overloads(study, values[:, ~secure], actions[:, ~secure])
-        cost, status = float(study._actions.costs(actions).mean()), bool(secure.all())
-        found.update(_values=values, insecure_samples=tuple(np.flatnonzero(~secure).tolist()))
-    else:
-        search = Search(study, solver, check == "sampled", program=FORMULATIONS[formulation])
-        if check == "sampled" and study.forecast.power._values.shape[1] > 1:
-            search.values = basis.sample(samples, seed)
-        actions, overloads = search.run()
-        cost, status = study._actions.expected_cost(actions), not len(overloads)
-        found.update(iterations=tuple(_iteration(study, *each) for each in search.rounds))
+    with solvers.one_thread():
+        start = perf_counter()
+        study = study.at_mean() if method == "deterministic" else study
+        _ = study._market_state  # A market that cannot clear is no matter of overloads.
+        basis, fast = study.forecast.power.basis, formulation == "fast"
+        if method == "monte-carlo":
+            found = _monte_carlo(study, basis.sample(samples, seed), solver, fast, where, progress)
+        else:
+            with tqdm(desc="Solving", unit=" programs", delay=3, disable=not progress) as bar:
+                wanted = rank if isinstance(rank, str) else int(rank)
+                program = (
+                    Fast(study, solver, wanted, bar.update) if fast else WrittenOut(study, solver)
+                )
+                search = Search(study, program, one_by_one=check == "sampled")
+                if check == "sampled" and len(basis.alpha):
+                    search.values = basis.sample(samples, seed)
+                found = _policy(search)
     return Result(
         study=study,
-        status="secure" if status else "insecure",
         method=method,
         check=check,
         solver=solver.lower(),
         samples=int(samples),
         seed=int(seed),
-        expected_cost=cost,
-        cost_lower_bound=cost,
-        _actions=actions,
-        _overloads=_overloads(study, overloads),
         seconds=perf_counter() - start,
         **found,
     )
+
+
+def _policy(search: Search) -> dict[str, Any]:
+    study, program = search.study, search.program
+    solution, overloads = search.run()
+    cost = study._actions.expected_cost(solution.policy)
+    bound = cost if program.rank is None else min(program.lower_bound(solution.allowance), cost)
+    return {
+        "status": "insecure" if len(overloads) else "secure",
+        "expected_cost": cost,
+        "cost_lower_bound": bound,
+        "rank": program.rank,
+        "iterations": tuple(_iteration(study, *each) for each in search.rounds),
+        "_actions": solution.policy,
+        "_overloads": _overloads(study, overloads),
+    }
+
+
+def _monte_carlo(study: Study, values: Array, *how: Any) -> dict[str, Any]:
+    actions, secure, overloads = montecarlo.simulate(study, values, *how)
+    cost = float(study._actions.costs(actions).mean())
+    return {
+        "status": "secure" if secure.all() else "insecure",
+        "expected_cost": cost,
+        "cost_lower_bound": cost,
+        "insecure_samples": tuple(np.flatnonzero(~secure).tolist()),
+        "_actions": actions,
+        "_values": values,
+        "_overloads": _overloads(study, overloads),
+    }
 
 
 def _iteration(study: Study, cost: float, critical: Violations) -> Iteration:

@@ -1,19 +1,34 @@
 """The Monte Carlo baseline of section IV: Algorithm 1 for every sample of the forecast."""
 
+from collections.abc import Sequence
+from contextlib import closing
+from typing import NamedTuple
+
 import numpy as np
 from tqdm import tqdm
 
-from redispatch import screening
+from redispatch import screening, solvers
 from redispatch.activeset import Batch
 from redispatch.columns import Array
 from redispatch.errors import InfeasibleError
-from redispatch.outages import Pairs
+from redispatch.fast import Fast
+from redispatch.outages import Pairs, blocks
+from redispatch.parallel import Workers
+from redispatch.reference import WrittenOut
 from redispatch.screening import Violations
 from redispatch.secure import Search
 from redispatch.study import Study
 
-CHUNK = 1000  # samples that share their constraints and active sets
-GUESSES = 6  # active sets to try for a sample before calling the solver
+GUESSES = 4  # active sets to try for a sample before calling the solver
+
+
+class Chunk(NamedTuple):
+    """The optimal actions of some samples, which are secure, and what solving them has taught."""
+
+    actions: Array
+    secure: Array
+    pairs: Pairs
+    active_sets: Sequence[Array]
 
 
 def _batch(study: Study, pairs: Pairs, states: Array) -> Batch:
@@ -38,69 +53,96 @@ def _batch(study: Study, pairs: Pairs, states: Array) -> Batch:
     )
 
 
-def solve_sample(search: Search) -> tuple[Array, bool]:
+def _solve_sample(search: Search) -> tuple[Array, bool]:
     """Run Algorithm 1 on one sample. Return its actions, and whether they are secure."""
     try:
-        policy, overloads = search.run()
+        solution, overloads = search.run()
     except InfeasibleError:
         return np.zeros(len(search.study._actions)), False
-    return policy[:, 0], not len(overloads)
+    return solution.policy[:, 0], not len(overloads)
 
 
-def solve_chunk(study: Study, values: Array, solver: str) -> tuple[Array, Array]:
-    """Return the optimal actions at each column of basis ``values``, and which are secure."""
-    states = study._market_state @ values
-    actions = np.zeros((len(study._actions), values.shape[1]))
-    secure, pairs = np.ones(values.shape[1], bool), Pairs.none()
-    pending = np.arange(values.shape[1])
+def _worst(study: Study, states: Array) -> tuple[Violations, Array]:
+    """Return each overloaded branch's worst pair over these states, and which have an overload."""
+    found, broken = screening.violations(Pairs.none(), np.zeros(0)), np.zeros(states.shape[1], bool)
+    for pairs, excess in screening.overloads_by_sample(study, states):
+        found += screening.violations(pairs, excess.max(axis=1))
+        broken |= (excess > screening.TOLERANCE).any(axis=0)
+    return found.worst_per_branch(), broken
+
+
+@solvers.one_thread()
+def from_scratch(study: Study, values: Array, solver: str, _: Chunk | None) -> Chunk:
+    """Solve each column of basis ``values`` as the paper does, with nothing carried over."""
+    scenarios = map(study._scenario, values.T)
+    answers = [_solve_sample(Search(one, WrittenOut(one, solver), True)) for one in scenarios]
+    actions, secure = (np.array(column) for column in zip(*answers, strict=True))
+    return Chunk(actions.T, secure, Pairs.none(), [])
+
+
+@solvers.one_thread()
+def with_reuse(study: Study, values: Array, solver: str, pilot: Chunk | None) -> Chunk:
+    """Reach the same optima by sharing constraints and active sets, the ``pilot``'s included."""
+    states, pending = study._market_state @ values, np.arange(values.shape[1])
+    actions, secure = np.zeros((len(study._actions), len(pending))), np.ones(len(pending), bool)
+    pairs, known = (pilot.pairs, list(pilot.active_sets)) if pilot else (Pairs.none(), [])
     while len(pending):
-        unchecked, guesses, active = pending, 0, None
-        batch = _batch(study, pairs, states)
+        batch, unchecked = _batch(study, pairs, states), pending
+        to_try, misses, known = known[::-1], 0, []
         while len(pending):
-            if active is None or guesses > GUESSES:
-                first, pending = pending[0], pending[1:]
-                search = Search(study._scenario(values[:, first]), solver, pairs=pairs)
-                actions[:, first], secure[first] = solve_sample(search)
-                unchecked = unchecked[unchecked != first]
-                if len(search.pairs) > len(pairs):
-                    pairs, batch = search.pairs, _batch(study, search.pairs, states)
-                active = batch.active_at(actions[:, first], first) if secure[first] else None
-                guesses = 0
+            if to_try:
+                active = to_try.pop()
+                x, optimal, suggested = batch.attempt(active, pending)
+                actions[:, pending[optimal]] = x[:, optimal]
+                known += [active] * int(optimal.sum() > 1)
+                pending, misses = pending[~optimal], 0 if optimal[0] else misses + 1
+                if not to_try and len(pending) and (misses <= GUESSES):
+                    to_try.append(suggested[:, np.argmin(optimal)])
                 continue
-            x, optimal, suggested = batch.attempt(active, pending)
-            actions[:, pending[optimal]] = x[:, optimal]
-            guesses = 0 if optimal[0] else guesses + 1
-            active, pending = suggested[:, np.argmin(optimal)], pending[~optimal]
+            first, pending, unchecked = pending[0], pending[1:], unchecked[unchecked != pending[0]]
+            one = study._scenario(values[:, first])
+            search = Search(one, Fast(one, solver), pairs=pairs)
+            actions[:, first], secure[first] = _solve_sample(search)
+            if len(search.pairs) > len(pairs):
+                pairs, batch = search.pairs, _batch(study, search.pairs, states)
+            if secure[first]:
+                to_try, misses = [batch.active_at(actions[:, first], first)], 0
 
         # An optimum under some of the limits is the optimum if it keeps all the others too.
         if len(unchecked):
-            final = states[:, unchecked] + study._change(actions[:, unchecked])
-            broken = np.zeros(len(unchecked), bool)
-            for _, excess in screening.overloads_by_sample(study, final):
-                broken |= (excess > screening.TOLERANCE).any(axis=0)
-            pending = unchecked[broken]
-    return actions, secure
+            found, broken = _worst(
+                study, states[:, unchecked] + study._change(actions[:, unchecked])
+            )
+            pairs, pending = pairs + found.pairs[~np.isin(found.key, pairs.key)], unchecked[broken]
+    return Chunk(actions, secure, pairs, known)
 
 
-def worst_overloads(study: Study, values: Array, actions: Array) -> Violations:
-    """Return each overloaded branch's worst outage over these samples."""
-    found = screening.violations(Pairs.none(), np.zeros(0))
-    for start in range(0, values.shape[1], CHUNK):
-        part = slice(start, start + CHUNK)
-        states = study._market_state @ values[:, part] + study._change(actions[:, part])
-        for pairs, excess in screening.overloads_by_sample(study, states):
-            found = (found + screening.violations(pairs, excess.max(axis=1))).worst_per_branch()
-    return found
+def _chunks(study: Study, samples: int) -> list[Array]:
+    """Split the samples in a way that depends on the grid alone, and so not on the workers."""
+    size = 1000 if len(study.grid.branches) <= 500 else 100
+    return list(blocks(np.arange(samples), size))
 
 
-def simulate(study: Study, values: Array, solver: str, progress: bool) -> tuple[Array, Array]:
-    """Do what :func:`solve_chunk` does, a chunk at a time."""
-    chunks = [values[:, start : start + CHUNK] for start in range(0, values.shape[1], CHUNK)]
-    answers = []
-    with tqdm(
-        total=values.shape[1], desc="Monte Carlo", unit="sample", disable=not progress
-    ) as bar:
-        for chunk in chunks:
-            answers.append(solve_chunk(study, chunk, solver))
-            bar.update(chunk.shape[1])
-    return np.hstack([x for x, _ in answers]), np.concatenate([ok for _, ok in answers])
+def simulate(
+    study: Study, values: Array, solver: str, reuse: bool, workers: Workers, progress: bool
+) -> tuple[Array, Array, Violations]:
+    """Return each sample's optimal actions, which are secure, and the others' overloads."""
+    chunks, solve = _chunks(study, values.shape[1]), with_reuse if reuse else from_scratch
+    actions = np.zeros((len(study._actions), values.shape[1]))
+    secure = np.zeros(values.shape[1], bool)
+    with tqdm(total=len(secure), desc="Monte Carlo", unit="sample", disable=not progress) as bar:
+        pilot = solve(study, values[:, chunks[0]], solver, None)
+        actions[:, chunks[0]], secure[chunks[0]] = pilot[:2]
+        bar.update(len(chunks[0]))
+        lessons = pilot._replace(actions=np.zeros(0), secure=np.zeros(0))
+        tasks = [(study, values[:, chunk], solver, lessons) for chunk in chunks[1:]]
+        with closing(workers.run(solve, tasks)) as answers:
+            for at, answer in answers:
+                actions[:, chunks[at + 1]], secure[chunks[at + 1]] = answer[:2]
+                bar.update(len(answer.secure))
+
+    overloads = screening.violations(Pairs.none(), np.zeros(0))
+    for some in blocks(np.flatnonzero(~secure), len(chunks[0])):
+        states = study._market_state @ values[:, some] + study._change(actions[:, some])
+        overloads += _worst(study, states)[0]
+    return actions, secure, overloads.worst_per_branch()

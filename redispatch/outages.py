@@ -83,6 +83,7 @@ class Outages:
         lost: For each outage, the row of the state that it takes away.
         skipped: Rows of the branches asked for whose loss splits the grid.
         limit: Each branch's limit in MW after an outage.
+        intact: Each branch's limit in the intact grid, as a pair.
     """
 
     def __init__(self, grid: Grid, which: str | Sequence[int], rating: str | float) -> None:
@@ -94,7 +95,8 @@ class Outages:
             raise InputError(f"Outages must be 'branches', 'none' or rows, not {which!r}.")
         self.grid, bridge = grid, grid._network.bridge[asked]
         self.lost, self.skipped = asked[~bridge], grid.branches.row[asked[bridge]].tolist()
-        self.limit = _post_outage_limits(grid, rating)
+        self.limit, every = _post_outage_limits(grid, rating), np.arange(len(grid.branches))
+        self.intact = Pairs(every, np.full_like(every, INTACT), 0.0 * every, grid.branches.rating)
 
     @property
     def rows(self) -> list[int]:
@@ -149,9 +151,8 @@ class Outages:
         """
         reach, rating = np.abs(centre) + radius, self.grid.branches.rating
         own = reach[: len(rating)] - allowance - TOLERANCE
-        over = np.flatnonzero(own > rating)
-        for block in blocks(over):
-            yield Pairs(block, np.full(len(block), INTACT), np.zeros(len(block)), rating[block])
+        for block in blocks(np.flatnonzero(own > rating)):
+            yield self.intact[block]
         if not len(self.lost):
             return
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.linalg import block_diag, orth
 
 from redispatch import solvers
 from redispatch.chaos import std
 from redispatch.columns import Array
 from redispatch.outages import Pairs
 from redispatch.solvers import BASE
-from redispatch.study import Study
+from redispatch.study import Actions, Study
+
+EXACT = 1e-6  # MW of standard deviation that a span may miss and still count as exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,54 @@ class Solution:
 
     policy: Array
     allowance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Priced(Solution):
+    """A solution with its dual prices, in units of the typical price.
+
+    ``reduced`` is the least that a MW of each action would add to the objective: an action that
+    was left out is of use only where this is negative. ``price`` is each pair's dual price.
+    """
+
+    reduced: Array
+    price: Array
+
+
+class Formulation:
+    """A way to solve the program, as the loop sees it.
+
+    Attributes:
+        scouting: Whether solutions are still rough ones that only look for constraints.
+    """
+
+    scouting = False
+
+    def solve(self, pairs: Pairs, allowance: Array | None) -> Solution:
+        """Return the cheapest policy that holds ``pairs`` with limits raised by ``allowance``.
+
+        With ``allowance=None``, return instead a policy that needs the least allowance in total.
+        From call to call, pairs are only ever appended.
+        """
+        raise NotImplementedError
+
+    def settle(self) -> None:
+        """Stop scouting."""
+
+    @property
+    def rank(self) -> int | None:
+        """The directions besides the total deviation that a policy may use; None if exact."""
+        return None
+
+    def lower_bound(self, allowance: Array) -> float:
+        """Return a bound on the exact optimum, for a truncated formulation."""
+        raise NotImplementedError
+
+
+def typical_price(actions: Actions) -> float:
+    """Return the order of magnitude of an action's cost per MW."""
+    prices = actions.linear + BASE * actions.quadratic
+    return float(np.quantile(prices[prices > 0], 0.75)) if prices.any() else 1.0
 
 
 def within(rows: Any, low: Any, high: Any, factor: float) -> list[cp.Constraint]:
@@ -37,7 +86,7 @@ def within(rows: Any, low: Any, high: Any, factor: float) -> list[cp.Constraint]
         spread = cp.Variable(rows.shape[0])
         margin, constraints = factor * spread, [cp.SOC(spread, rows[:, 1:], axis=1)]
     for room, limit in ((rows[:, 0] - margin, low), (-rows[:, 0] - margin, -high)):
-        if isinstance(limit, cp.Expression):
+        if isinstance(limit, cp.Expression) or np.isfinite(limit).all():
             constraints.append(room >= limit)
         elif (finite := np.isfinite(limit)).any():
             constraints.append(room[finite] >= limit[finite])
@@ -51,16 +100,6 @@ def expected_cost(actions: Any, quadratic: Array, linear: Array) -> cp.Expressio
         weights = np.repeat(BASE * quadratic, actions.shape[1])
         cost += weights @ cp.square(cp.vec(actions, order="C"))
     return cost
-
-
-def subspace(fixed: Array) -> Array:
-    """Return orthonormal columns that span the mean and the random part of the ``fixed`` rows.
-
-    The program sees a random part only through its norm. Projecting a policy onto this span
-    leaves the fixed rows alone and shortens all others, so it stays feasible and costs no more.
-    """
-    random = fixed[std(fixed) > 1e-9, 1:]
-    return block_diag(1.0, orth(random.T, rcond=1e-9) if random.size else random.T[:, :0])
 
 
 def useful_caps(study: Study) -> tuple[Array, Array]:
@@ -79,58 +118,75 @@ def useful_caps(study: Study) -> tuple[Array, Array]:
     return cap, (moves > room).any(axis=0)
 
 
-def solve_program(study: Study, pairs: Pairs, allowance: Array | None, solver: str) -> Solution:
-    """Return the cheapest policy that holds ``pairs`` with limits raised by ``allowance``.
-
-    With ``allowance=None``, return instead a policy that needs the least allowance in total.
-    """
-    actions, generators, factor = study._actions, study.grid.generators, study.margin_factor
-    cap, limited = useful_caps(study)
-    used = np.flatnonzero(cap > 0)
-    policy = np.zeros((len(actions), study._schedule.shape[1]))
-    raised = np.zeros(len(study.grid.branches)) if allowance is None else allowance
-    if (
-        not len(pairs)
-        and outside(study._schedule, generators.p_min, generators.p_max, factor) < 1e-6
-    ):
-        return Solution(policy, raised)  # Nothing asks for any action.
-    if not len(used):
-        used = np.arange(len(actions))
-
-    market_flows = pairs.flows(study._market_state)
-    span = subspace(np.r_[market_flows, study._schedule[limited]])
-    x = cp.Variable((len(used), span.shape[1]))
-
-    balance = (study._to_islands @ study._to_buses)[:, used]
-    constraints = [balance[np.unique(balance.nonzero()[0])] @ x == 0]
-    constraints += within(x, np.zeros(len(used)), cap[used] / BASE, factor)
-    if limited.any():
-        moves = study._to_outputs[np.flatnonzero(limited)][:, used]
-        outputs = study._schedule[limited] @ span / BASE + moves @ x
-        low, high = generators.p_min[limited], generators.p_max[limited]
-        constraints += within(outputs, low / BASE, high / BASE, factor)
-
-    branches, of_pair = np.unique(pairs.branch, return_inverse=True)
-    extra = cp.Variable(len(branches), nonneg=True) if allowance is None and len(pairs) else None
-    if len(pairs):
-        flows = cp.Variable((len(pairs), span.shape[1]))
-        sensitivity = study._outages.sensitivity(pairs, study._to_buses[:, used])
-        sensitivity[np.abs(sensitivity) < 1e-11] = 0
-        constraints.append(flows == market_flows @ span / BASE + sensitivity @ x)
-        limit = (pairs.limit + raised[pairs.branch]) / BASE
-        limit = limit if extra is None else limit + extra[of_pair]
-        constraints += within(flows, -limit, limit, factor)
-
-    cost = expected_cost(x, actions.quadratic[used], actions.linear[used])
-    problem = cp.Problem(cp.Minimize(cost if extra is None else extra.sum()), constraints)
-    solvers.run(problem, solver, precise=span.shape[1] == 1)
-    policy[used] = BASE * np.asarray(x.value) @ span.T
-    if extra is not None:
-        raised[branches] = BASE * np.maximum(np.asarray(extra.value), 0)
-    return Solution(policy, raised)
-
-
 def outside(rows: Array, low: Array | float, high: Array, factor: float) -> float:
     """Return the most MW by which any row breaks its chance constraint."""
     margin = factor * std(rows)
     return float(np.max([rows[:, 0] + margin - high, low - rows[:, 0] + margin], initial=0))
+
+
+def solve_program(
+    study: Study,
+    pairs: Pairs,
+    market: Array,
+    sensitivity: Array,
+    used: Array,
+    span: Array,
+    allowance: Array | None,
+    solver: str,
+) -> Priced:
+    """Return the cheapest policy that holds ``pairs`` with limits raised by ``allowance``.
+
+    Args:
+        study: The problem.
+        pairs: The flow limits to hold.
+        market: Their flows before redispatch.
+        sensitivity: The MW on each pair per MW of each action.
+        used: Which actions may be taken.
+        span: Orthonormal columns in which the policy must lie. What they miss of a flow's random
+            part cannot be steered, and enters its cone as a constant.
+        allowance: MW by branch. With None, find a policy that needs the least in total instead.
+        solver: The solver's name.
+    """
+    actions, generators, factor = study._actions, study.grid.generators, study.margin_factor
+    cap, limited = useful_caps(study)
+    x = cp.Variable((int(used.sum()), span.shape[1]))
+    constraints = within(x, np.zeros(used.sum()), cap[used] / BASE, factor)
+
+    moves = study._to_outputs[:, used]
+    limited = np.flatnonzero(limited & (np.diff(moves.indptr) > 0))
+    if len(limited):
+        outputs = study._schedule[limited] @ span / BASE + moves[limited] @ x
+        low, high = generators.p_min[limited], generators.p_max[limited]
+        constraints += within(outputs, low / BASE, high / BASE, factor)
+
+    # One equation gives each island's imbalance, which must vanish, and then each pair's flow.
+    balance = (study._to_islands @ study._to_buses).toarray()
+    effect = np.r_[balance[balance.any(axis=1)], sensitivity]
+    islands = len(effect) - len(pairs)
+    flows = cp.Variable((len(pairs), span.shape[1]))
+    change = np.eye(len(effect))[:, islands:] @ (flows - market @ span / BASE) if len(pairs) else 0
+    constraints.append(coupling := effect[:, used] @ x == change)
+
+    raised = np.zeros(len(study.grid.branches)) if allowance is None else allowance.copy()
+    branches, of_pair = np.unique(pairs.branch, return_inverse=True)
+    extra = cp.Variable(len(branches), nonneg=True) if allowance is None and len(pairs) else None
+    missed = np.linalg.norm(market - market @ span @ span.T, axis=1, keepdims=True)
+    if len(pairs):
+        limit = (pairs.limit + raised[pairs.branch]) / BASE
+        limit = limit if extra is None else limit + extra[of_pair]
+        rows = cp.hstack([flows, missed / BASE]) if missed.max() > EXACT else flows
+        constraints += within(rows, -limit, limit, factor)
+
+    unit = typical_price(actions)  # Solvers do best with prices near 1.
+    cost = expected_cost(x, actions.quadratic[used] / unit, actions.linear[used] / unit)
+    problem = cp.Problem(cp.Minimize(cost if extra is None else extra.sum()), constraints)
+    solvers.run(problem, solver, precise=span.shape[1] == 1)
+
+    policy = np.zeros((len(actions), len(span)))
+    policy[used] = BASE * x.value @ span.T
+    if extra is not None:
+        raised[branches] = BASE * np.maximum(extra.value, 0)
+    # The cheapest action of mean 1 MW that keeps its margin has a random part of norm 1 / factor.
+    prices = effect.T @ coupling.dual_value
+    reduced = prices[:, 0] - std(prices) / factor + (actions.linear / unit if extra is None else 0)
+    return Priced(policy, raised, reduced, np.abs(coupling.dual_value[islands:, 0]))

@@ -1,8 +1,10 @@
 """Problem (8) as the paper writes it: the reference for tests and teaching.
 
 Every action, every germ and every intact branch is in the program from the start, through the
-dense PTDF. It has the same optimum as :mod:`redispatch.program`, and is far slower.
+dense PTDF. It has the same optimum as :mod:`redispatch.fast`, and is far slower.
 """
+
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -10,40 +12,49 @@ import numpy as np
 from redispatch import solvers
 from redispatch.columns import Array
 from redispatch.outages import Pairs
-from redispatch.program import Solution, expected_cost, within
+from redispatch.program import Formulation, Solution, expected_cost, within
 from redispatch.solvers import BASE
 from redispatch.study import Study
 
 
-def solve_written_out(study: Study, pairs: Pairs, allowance: Array | None, solver: str) -> Solution:
-    """Do what :func:`redispatch.program.solve_program` does, with no short cut."""
-    grid, actions, factor = study.grid, study._actions, study.margin_factor
-    branches, generators = grid.branches, grid.generators
-    x = cp.Variable((len(actions), study._schedule.shape[1]))
-    extra = cp.Variable(len(branches), nonneg=True)
+@dataclass
+class WrittenOut(Formulation):
+    """The program with no short cut."""
 
-    injections = study._to_buses @ x
-    outputs = study._schedule / BASE + study._to_outputs @ x
-    flows = study._market_state[: len(branches)] / BASE + grid.ptdf().to_numpy() @ injections
+    study: Study
+    solver: str
 
-    rated = np.flatnonzero(np.isfinite(branches.rating))
-    constraints = [study._to_islands @ injections == 0]
-    constraints += within(x, np.zeros(len(actions)), actions.cap / BASE, factor)
-    constraints += within(outputs, generators.p_min / BASE, generators.p_max / BASE, factor)
-    if len(rated):
-        limit = branches.rating[rated] / BASE + extra[rated]
-        constraints += within(flows[rated], -limit, limit, factor)
-    if len(pairs):
-        state = cp.vstack([flows, outputs])
-        after = state[pairs.branch] + np.diag(pairs.factor) @ state[pairs.outage]
-        limit = pairs.limit / BASE + extra[pairs.branch]
-        constraints += within(after, -limit, limit, factor)
+    def solve(self, pairs: Pairs, allowance: Array | None) -> Solution:
+        study = self.study
+        grid, actions, factor = study.grid, study._actions, study.margin_factor
+        branches, generators = grid.branches, grid.generators
+        x = cp.Variable((len(actions), study._schedule.shape[1]))
+        extra = cp.Variable(len(branches), nonneg=True)
 
-    if allowance is None:
-        objective = extra.sum()
-    else:
-        objective = expected_cost(x, actions.quadratic, actions.linear)
-        constraints.append(extra == allowance / BASE)
-    solvers.run(cp.Problem(cp.Minimize(objective), constraints), solver)
-    raised = BASE * np.maximum(np.asarray(extra.value), 0) if allowance is None else allowance
-    return Solution(BASE * np.asarray(x.value), raised)
+        injections = study._to_buses @ x
+        outputs = study._schedule / BASE + study._to_outputs @ x
+        flows = study._market_state[: len(branches)] / BASE + grid.ptdf().to_numpy() @ injections
+
+        rated = np.flatnonzero(np.isfinite(branches.rating))
+        constraints = [study._to_islands @ injections == 0]
+        constraints += within(x, np.zeros(len(actions)), actions.cap / BASE, factor)
+        constraints += within(outputs, generators.p_min / BASE, generators.p_max / BASE, factor)
+        if len(rated):
+            limit = branches.rating[rated] / BASE + extra[rated]
+            constraints += within(flows[rated], -limit, limit, factor)
+        if len(pairs):
+            state = cp.vstack([flows, outputs])
+            after = state[pairs.branch] + np.diag(pairs.factor) @ state[pairs.outage]
+            limit = pairs.limit / BASE + extra[pairs.branch]
+            constraints += within(after, -limit, limit, factor)
+
+        if allowance is None:
+            objective = extra.sum()
+        else:
+            objective = expected_cost(x, actions.quadratic, actions.linear)
+            constraints.append(extra == allowance / BASE)
+        solvers.run(
+            cp.Problem(cp.Minimize(objective), constraints), self.solver, precise=x.shape[1] == 1
+        )
+        raised = BASE * np.maximum(np.asarray(extra.value), 0) if allowance is None else allowance
+        return Solution(BASE * np.asarray(x.value), raised)

@@ -62,6 +62,13 @@ def report(result: Result) -> str:
         f"Status: {result.status} ({result.method}, {how}, {result.seconds:.2f} s)",
         f"Expected cost: {result.expected_cost:.2f}",
     ]
+    if result.rank is not None:
+        gap = 1 - result.cost_lower_bound / result.expected_cost if result.expected_cost else 0
+        lines.append(
+            f"Truncated to rank {result.rank}: an exact policy costs at least "
+            f"{result.cost_lower_bound:.2f}, so the gap is at most {gap:.2%}."
+            + (" It might need less overload." if result._overloads else "")
+        )
     if uncertain:
         lines.append(f"Margin: {study.margin_factor:.3g} std, for epsilon = {study.epsilon:g}")
     lines += _moves(result)

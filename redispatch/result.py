@@ -54,6 +54,7 @@ class Result:
         seed: As run.
         expected_cost: The expected cost of the redispatch, per hour.
         cost_lower_bound: A proven bound on the optimal cost; equal to the cost when exact.
+        rank: The directions besides the total deviation in a truncated policy; None when exact.
         seconds: Time spent in the algorithm.
         iterations: The rounds of the loop, each with ``cost`` and ``critical``.
         insecure_samples: The Monte Carlo samples, by number, that have no secure redispatch.
@@ -69,6 +70,7 @@ class Result:
     expected_cost: float
     cost_lower_bound: float
     seconds: float
+    rank: int | None = None
     iterations: tuple[Iteration, ...] = ()
     insecure_samples: tuple[int, ...] = ()
     _overloads: tuple[Overload, ...] = ()

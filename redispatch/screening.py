@@ -34,8 +34,14 @@ class Violations(Pairs):
         return Pairs(self.branch, self.outage, self.factor, self.limit)
 
     def worst_per_branch(self, count: int = 1) -> "Violations":
-        """Return each branch's ``count`` pairs of largest excess."""
-        order = np.lexsort((self.outage, -self.excess.round(8), self.branch))
+        """Return each branch's ``count`` pairs of largest excess.
+
+        Several outages often tie for the worst. The first of them wins, not the solver's rounding.
+        """
+        worst = np.zeros(self.branch.max(initial=0) + 1)
+        np.maximum.at(worst, self.branch, self.excess)
+        gap = np.maximum(worst[self.branch] - self.excess, TOLERANCE / 4)
+        order = np.lexsort((self.outage, gap.round(8), self.branch))
         branch = self.branch[order]
         return self[order[np.arange(len(order)) - np.searchsorted(branch, branch) < count]]
 
@@ -68,6 +74,14 @@ def _beyond_margin(study: Study, state: Array, allowance: Array) -> Iterator[Vio
 def _worst_first(parts: list[Violations]) -> Violations:
     found = sum(parts, violations(Pairs.none(), np.zeros(0)))
     return found[np.lexsort((found.key, -found.violation.round(8)))]
+
+
+def intact(study: Study, state: Array, allowance: Array) -> Violations:
+    """Return the limits of the intact grid whose margin is broken."""
+    pairs = study._outages.intact
+    flows = state[: len(pairs)]
+    reach = np.abs(flows[:, 0]) + study.margin_factor * std(flows)
+    return violations(pairs, reach - pairs.limit - allowance)
 
 
 def certified(study: Study, state: Array, allowance: Array) -> Violations:

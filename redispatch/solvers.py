@@ -1,9 +1,13 @@
 """Handing a CVXPY problem to a named solver, and putting its failures into words."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
+from threadpoolctl import ThreadpoolController
 
 from redispatch.errors import InfeasibleError, InputError, SolverError
 
@@ -13,9 +17,8 @@ BASE = 100.0
 #: Settings to try in turn, until one ends with a definite answer.
 ATTEMPTS: dict[str, list[dict[str, Any]]] = {
     "CLARABEL": [
-        {},
-        {"max_step_fraction": 0.9, "equilibrate_enable": False},
-        {"max_step_fraction": 0.8, "static_regularization_constant": 1e-7, "max_iter": 500},
+        {"tol_gap_abs": 1e-10, "max_threads": 1},
+        {"max_step_fraction": 0.9, "equilibrate_enable": False, "max_threads": 1},
     ],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9}],
     "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}],
@@ -26,6 +29,22 @@ MOSEK_LICENCE = (
     "MOSEK found no valid licence. Get one at https://www.mosek.com (free for academic use) and "
     "save it as mosek/mosek.lic in your home folder, or use the default solver, clarabel."
 )
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep linear algebra on one thread.
+
+    Our matrices are too small to gain from more, threads that compete with other workers' are
+    very slow, and sums then round alike however many cores there are.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def require(solver: str) -> None:

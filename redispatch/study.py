@@ -181,10 +181,19 @@ class Study:
         flows[:, 0] += grid._network.shift_flows
         return np.r_[flows, self._schedule]
 
+    @cached_property
+    def _total_deviation(self) -> Array:
+        """The random part of each island's total renewable output."""
+        return -(self._to_islands @ self._net_load)[:, 1:]
+
     def _change(self, actions: Array) -> Array:
         """Return what columns of actions add to the state."""
         flows = self.grid._network.transfer(self._to_buses @ actions)
         return np.r_[flows, self._to_outputs @ actions]
+
+    def _state(self, policy: Array) -> Array:
+        """Return the state after redispatch."""
+        return self._market_state + self._change(policy)
 
     def _certain(self, power: Array) -> "Study":
         """Return this study with a certain forecast. It shares the grid's stored factors."""

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from redispatch.errors import InputError
 from redispatch.io.files import csv_text, read_bytes, require_writable, write_files
+from redispatch.parallel import Workers
 
 MAX_RUNS = 100_000
 RESERVED = ("run_status", "run_error", "run_notebook")
@@ -109,8 +110,6 @@ def _run(notebook: Any, settings: dict[str, Any], home: Path) -> tuple[str, dict
                 request_save_on_cell_execute=False,
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
             )
-            if not done.cells[-1].outputs:  # papermill takes an interrupt for a normal end.
-                raise KeyboardInterrupt
             record = json.loads(done.cells[-1].outputs[0].data["text/plain"]) | {"run_status": "ok"}
         except papermill.PapermillExecutionError as error:
             record = {"run_status": "failed", "run_error": f"{error.ename}: {error.evalue}"}
@@ -136,7 +135,7 @@ def _finished(path: Path) -> dict[str, Any] | None:
     return record if record["run_status"] == "ok" and path.with_suffix(".ipynb").exists() else None
 
 
-def sweep(plan: Path, folder: Path) -> pd.DataFrame:
+def sweep(plan: Path, folder: Path, workers: Workers) -> pd.DataFrame:
     """Run what a sweep file lists and ``folder`` lacks. Write and return the table of results."""
     try:
         import papermill  # noqa: F401
@@ -157,15 +156,19 @@ def sweep(plan: Path, folder: Path) -> pd.DataFrame:
     print(
         f"{len(named)} runs, of which {len(named) - len(todo)} are done already.", file=sys.stderr
     )
+    # Runs get processes of their own, since papermill would take Ctrl-C for a failed run.
+    tasks = [(notebook, named[name], path.parent.absolute()) for name in todo]
+    runs_done = workers.run(_run, tasks, apart=True)
     try:
-        for name in tqdm(todo, desc="Sweep", unit="run"):
-            executed, record = _run(notebook, named[name], path.parent.absolute())
+        for at, (executed, record) in tqdm(runs_done, "Sweep", len(todo), unit="run"):
+            name = todo[at]
             files = {f"{name}.ipynb": executed, f"{name}.json": json.dumps(record)}
             write_files(folder / "runs", files)
             records[name] = record
             if record["run_status"] == "failed":
                 tqdm.write(f"Run {name} failed: {record['run_error']}", file=sys.stderr)
     finally:
+        runs_done.close()
         table = pd.DataFrame(
             {key: (defaults | named[name])[key] for key in swept}
             | (

@@ -39,3 +39,11 @@ def test_it_sees_the_same_weather_as_the_expansions(triangle):
 def test_the_progress_bar_counts_samples(triangle, capsys):
     rd.solve(triangle, method="monte-carlo", samples=20, progress=True)
     assert "20/20" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", [0, 2, "paper"])
+def test_reuse_gives_the_setpoints_of_solving_each_from_scratch(seed):
+    study = rd.cases.paper() if seed == "paper" else congested(seed, tightness=0.6)[1]
+    tuned = rd.solve(study, method="monte-carlo", samples=15)
+    plain = rd.solve(study, method="monte-carlo", samples=15, formulation="written-out")
+    np.testing.assert_allclose(tuned.output.values, plain.output.values, rtol=0, atol=1e-4)

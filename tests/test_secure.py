@@ -5,7 +5,7 @@ from support import all_flows, congested, full_program_cost, reach, result_flows
 
 import redispatch as rd
 from redispatch import outages, secure
-from redispatch.program import Solution, solve_program
+from redispatch.fast import Fast
 
 
 def test_algorithm_1_by_hand(triangle):
@@ -91,21 +91,23 @@ def test_units_stay_within_their_range(seed):
 
 
 def test_a_solver_that_ignores_its_limits_is_caught(triangle):
-    def idle(study, pairs, allowance, solver):
-        return solve_program(study, pairs[:0], allowance, solver)
+    class Idle(Fast):
+        def solve(self, pairs, allowance):
+            return super().solve(pairs[:0], allowance)
 
     with pytest.raises(rd.SolverError, match="breaks a limit that it was given"):
-        secure.Search(triangle, "clarabel", program=idle).run()
+        secure.Search(triangle, Idle(triangle, "clarabel")).run()
 
 
 def test_an_unbalanced_answer_is_caught(triangle):
-    def unbalanced(*arguments):
-        solution = solve_program(*arguments)
-        solution.policy[2, 0] += 1  # at the reference bus, where no flow shows it
-        return Solution(solution.policy, solution.allowance)
+    class Unbalanced(Fast):
+        def solve(self, pairs, allowance):
+            solution = super().solve(pairs, allowance)
+            solution.policy[2, 0] += 1  # at the reference bus, where no flow shows it
+            return solution
 
     with pytest.raises(rd.SolverError, match="the power balance by 1 MW"):
-        secure.Search(triangle, "clarabel", program=unbalanced).run()
+        secure.Search(triangle, Unbalanced(triangle, "clarabel")).run()
 
 
 def test_another_solver_agrees(triangle):

@@ -60,7 +60,10 @@ def main(folder: Path) -> None:
     """Write the copies into a new folder, so that nobody's answers are overwritten."""
     if folder.exists() and any(folder.iterdir()):
         sys.exit(f"{folder} is not empty. Remove it, or name another folder.")
-    shutil.copytree(BOOK / "data", folder / "data")
+    for needed in ("data", "benchmark"):
+        shutil.copytree(
+            BOOK / needed, folder / needed, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for path in sorted(BOOK.glob("*.ipynb")):
         nbformat.write(student_copy(path), folder / path.name)
     print(f"Student copies are in {folder}.")

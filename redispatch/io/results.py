@@ -23,7 +23,7 @@ FORMAT = 1
 MAX_BYTES = 4_000_000_000
 SCALARS = (
     "status", "method", "check", "solver", "samples", "seed",
-    "expected_cost", "cost_lower_bound", "seconds",
+    "expected_cost", "cost_lower_bound", "rank", "seconds",
 )  # fmt: skip
 T = TypeVar("T", bound=Columns)
 

@@ -1,0 +1,1 @@
+"""What chapter 13 measures: synthetic studies, the contenders, and a stopwatch."""
