@@ -26,6 +26,9 @@ parts:
     chapters:
       - file: book/12_own_grid
       - file: book/13_fast
+      - file: book/14_margins
+      - file: book/15_copulas
+      - file: book/16_generators
   - caption: Reference
     chapters:
       - file: book/lecturers

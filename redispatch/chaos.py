@@ -23,6 +23,19 @@ def std(coefficients: Array) -> Array:
     return np.linalg.norm(coefficients[:, 1:], axis=1)
 
 
+def cholesky(correlation: Array) -> Array:
+    """Return a lower triangular factor, which unlike NumPy's exists at a correlation of 1 too.
+
+    A plant that the earlier ones already determine leaves its own column empty.
+    """
+    factor = np.zeros_like(correlation, dtype=float)
+    for j in range(len(factor)):
+        rest = correlation[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if rest[0] > 1e-10:
+            factor[j:, j] = rest / np.sqrt(rest[0])
+    return factor
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """The constant 1 and the normalised Jacobi polynomial of degree one in each Beta germ.
@@ -63,6 +76,33 @@ class Basis:
         germs = np.random.default_rng(seed).beta(self.alpha, self.beta, (samples, len(self.alpha)))
         centre, scale = self._recurrence
         return np.r_[np.ones((1, samples)), ((germs - centre) / scale).T]
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened(Basis):
+    """A basis for plants with any joint ``law``: their deviations, made uncorrelated.
+
+    The programs need the basis to be orthonormal, but not independent. ``power`` holds the
+    coefficients of the law's plants. ``alpha`` and ``beta`` are NaN where no Beta law is fitted.
+    """
+
+    law: Any
+    power: Array
+
+    @property
+    def _germs(self) -> list[Any]:
+        raise InputError(
+            "Under a copula or scenarios there are no independent germs. Use sample()."
+        )
+
+    @cached_property
+    def _unmix(self) -> Array:
+        spread = std(self.power)
+        return np.linalg.pinv(self.power[:, 1:] / spread[:, None], rcond=1e-8) / spread
+
+    def sample(self, samples: int, seed: Seed = 0) -> Array:
+        deviation = self.law.sample(samples, np.random.default_rng(seed)) - self.power[:, 0]
+        return np.r_[np.ones((1, samples)), self._unmix @ deviation.T]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

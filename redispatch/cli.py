@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import redispatch as rd
-from redispatch.forecast import no_forecast
+from redispatch.forecast import DEPENDENCES, no_forecast
 from redispatch.io.files import require_writable
+from redispatch.margins import FACTORS
 from redispatch.methods import CHECKS, METHODS
 from redispatch.outages import NAMED_OUTAGES
 from redispatch.parallel import Workers
@@ -17,6 +18,7 @@ from redispatch.report import report
 from redispatch.sweep import sweep
 
 INTERRUPTED = 130
+LAW_OPTIONS = ("correlation", "dependence", "degrees", "scenarios", "errors")
 
 
 def _correlation(text: str | None) -> Any:
@@ -44,17 +46,20 @@ def _rating(text: str) -> str | float:
 
 def _solve(options: argparse.Namespace) -> int:
     grid, forecast = rd.read_grid(options.case), no_forecast()
+    law = {key: getattr(options, key) for key in LAW_OPTIONS if getattr(options, key) is not None}
+    if "degrees" in law and options.dependence != "student":
+        raise rd.InputError("--degrees has no effect without --dependence student.")
     if options.forecasts:
-        forecast = rd.read_forecast(
-            options.forecasts, correlation=_correlation(options.correlation), grid=grid
-        )
-    elif options.correlation:
-        raise rd.InputError("--correlation has no effect without --forecasts.")
+        law["correlation"] = _correlation(options.correlation)
+        forecast = rd.read_forecast(options.forecasts, grid=grid, **law)
+    elif law:
+        raise rd.InputError(f"--{next(iter(law))} has no effect without --forecasts.")
     study = rd.Study(
         grid,
         forecast,
         units=rd.read_units(options.units, grid) if options.units else None,
         epsilon=options.epsilon,
+        margin=options.margin,
         outages=_outages(options.outages, grid),
         post_outage_rating=options.post_outage_rating,
     )
@@ -129,8 +134,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--check", choices=CHECKS, default="certified", help="default: certified")
     add("--epsilon", type=float, default=0.05, help="accepted risk for each limit; default: 0.05")
     add("--correlation", help="within each kind, or a matrix file; default: wind=0.6,solar=0.85")
+    add("--margin", choices=FACTORS, default="chebyshev", help="default: chebyshev")
+    add("--dependence", choices=DEPENDENCES, help="default: cholesky")
+    add("--degrees", type=float, help="of freedom, for the Student copula; default: 4")
+    add(
+        "--scenarios", metavar="FILE", help="table of the plants' outputs, in place of a fitted law"
+    )
+    add("--errors", metavar="FILE", help="the same, as deviations from the mean forecast")
     add("--units", metavar="FILE", help="table of generators' schedule, limits and costs")
-    add("--outages", default="branches", help="branches (default), none, or a file that lists them")
+    add(
+        "--outages", default="branches", help="branches (default), none, generators, all, or a file"
+    )
     add(
         "--post-outage-rating",
         type=_rating,

@@ -1,6 +1,6 @@
 """What can go wrong, with the exit status that the command line gives each."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 
 class RedispatchError(Exception):
@@ -33,3 +33,9 @@ def few(names: Sequence[object], shown: int = 5) -> str:
     """Return a list that may be long, in a few words."""
     more = f" and {len(names) - shown} more" if len(names) > shown else ""
     return ", ".join(map(str, names[:shown])) + more
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Fail unless ``value`` is one of ``choices``."""
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")

@@ -9,7 +9,7 @@ from redispatch import subspace
 from redispatch.columns import Array
 from redispatch.errors import InfeasibleError, SolverError
 from redispatch.outages import Pairs
-from redispatch.program import EXACT, Formulation, Solution
+from redispatch.program import EXACT, Factors, Formulation, Solution
 from redispatch.study import Study
 from redispatch.workingset import FEW, WorkingSet
 
@@ -33,13 +33,13 @@ class Fast(Formulation):
         tick: Callable[[], object] = lambda: None,
     ) -> None:
         self.working, self.wanted = WorkingSet(study, solver, tick), rank
-        self.germs = study._schedule.shape[1] - 1
+        self.germs = study.forecast._germs
         self.settled = self.germs == 0
         self.directions: int | None = None
         self.span: Array | None = None
 
-    def solve(self, pairs: Pairs, allowance: Array | None) -> Solution:
-        self.working.learn(pairs)
+    def solve(self, pairs: Pairs, factors: Factors, allowance: Array | None) -> Solution:
+        self.working.learn(pairs, factors)
         large = len(pairs) > (FEW if isinstance(self.wanted, str) else 0)
         if large and not self.settled and not self.scouting:
             self.scouting = True

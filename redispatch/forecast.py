@@ -9,11 +9,14 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import betaincinv
 
-from redispatch.chaos import Basis, Expansion, std
+from redispatch.chaos import Basis, Expansion, Whitened, cholesky, std
 from redispatch.columns import Array, Columns
+from redispatch.copulas import Copula, Scenarios
 from redispatch.errors import InputError, InputWarning
 
 CORRELATION = {"wind": 0.6, "solar": 0.85}
+DEPENDENCES = ("cholesky", "gaussian", "student", "clayton")
+DEGREES = 4.0  # of freedom, for a Student copula
 CURTAIL_SHARE = 0.2
 CURTAIL_PRICE = 100.0
 SHAPE_BOUNDS = np.log([1e-2, 1e9])
@@ -37,11 +40,6 @@ class Plants(Columns):
     curtail_cost_quadratic: Array
     curtail_cost_linear: Array
 
-    @property
-    def uncertain(self) -> Array:
-        """Whether each plant has any spread, and so a germ."""
-        return self.q95 > self.q05
-
 
 def beta_summary(alpha: Array, beta: Array) -> Array:
     """Return the mean and the 5% and 95% quantiles of Beta laws on [0, 1]."""
@@ -55,15 +53,16 @@ def beta_std(alpha: Array, beta: Array) -> Array:
     return np.sqrt(alpha * beta / (alpha + beta + 1)) / (alpha + beta)
 
 
-def fit_beta(mean: float, q05: float, q95: float) -> tuple[float, float]:
+def fit_beta(mean: float, q05: float, q95: float, weight: float = 1.0) -> tuple[float, float]:
     """Return the Beta law on [0, 1] nearest to a mean and two quantiles: equation (13).
 
     Each quantile of the law is paired with its own datum; the paper's formula crosses them.
+    ``weight`` multiplies the mismatch of the mean.
     """
 
     def mismatch(log_shape: Array) -> Array:
         alpha, beta = np.exp(np.clip(log_shape, *SHAPE_BOUNDS))
-        return (beta_summary(alpha, beta) - [mean, q05, q95]) / (q95 - q05)
+        return (beta_summary(alpha, beta) - [mean, q05, q95]) * [weight, 1, 1] / (q95 - q05)
 
     # Start from the law with this mean and the spread of a Gaussian with these quantiles.
     centre = np.clip(mean, 1e-6, 1 - 1e-6)
@@ -71,19 +70,6 @@ def fit_beta(mean: float, q05: float, q95: float) -> tuple[float, float]:
     start = np.clip(np.log([centre * size, (1 - centre) * size]), *(SHAPE_BOUNDS + [0.1, -0.1]))
     alpha, beta = np.exp(np.clip(least_squares(mismatch, start, method="lm").x, *SHAPE_BOUNDS))
     return float(alpha), float(beta)
-
-
-def cholesky(correlation: Array) -> Array:
-    """Return a lower triangular factor, which unlike NumPy's exists at a correlation of 1 too.
-
-    A plant that the earlier ones already determine leaves its own column empty.
-    """
-    factor = np.zeros_like(correlation, dtype=float)
-    for j in range(len(factor)):
-        rest = correlation[j:, j] - factor[j:, :j] @ factor[j, :j]
-        if rest[0] > 1e-10:
-            factor[j:, j] = rest / np.sqrt(rest[0])
-    return factor
 
 
 def correlation_by_kind(kinds: Array, within: Mapping[str, float]) -> Array:
@@ -115,8 +101,11 @@ class Forecast:
 
     @property
     def fits(self) -> pd.DataFrame:
-        """Each uncertain plant's ``alpha`` and ``beta``, and its worst mismatch ``error_mw``."""
-        plants, basis = self.plants[self.plants.uncertain], self.power.basis
+        """Each uncertain plant's ``alpha`` and ``beta``, and its worst mismatch ``error_mw``.
+
+        All are NaN for scenarios, to which nothing is fitted.
+        """
+        plants, basis = self.plants[std(self.power._values) > 0], self.power.basis
         fitted = plants.min + (plants.max - plants.min) * beta_summary(basis.alpha, basis.beta)
         error = np.abs(fitted - [plants.mean, plants.q05, plants.q95]).max(axis=0)
         columns = {"alpha": basis.alpha, "beta": basis.beta, "error_mw": error}
@@ -146,6 +135,10 @@ class Forecast:
             return table
         return table.T.groupby(pd.Index(self.plants.kind, name="kind")).sum().T
 
+    @property
+    def _germs(self) -> int:
+        return self.power._values.shape[1] - 1
+
     def _standardised(self) -> Array:
         spread = std(self.power._values)
         return self.power._values[:, 1:] / np.where(spread > 0, spread, 1)[:, None]
@@ -164,7 +157,7 @@ class Forecast:
         if missed.max(initial=0) > 1e-3:
             raise InputError(
                 f"The forecast rules out this output of plant {self.plants.name[missed.argmax()]}, "
-                "since it was taken as certain or as perfectly correlated, so the policy has no "
+                "since it was taken as certain or as fixed by the others, so the policy has no "
                 "answer to it. Solve again with a forecast that allows it."
             )
         return np.r_[1.0, values]
@@ -179,19 +172,43 @@ class Forecast:
         return f"Forecast({len(self.plants)} plants, {self.plants.mean.sum():g} MW expected)"
 
 
-def expand(plants: Plants, correlation: Array) -> Forecast:
-    """Fit a Beta law to each plant and mix the germs to the given correlation: Algorithm 3."""
-    some = plants[plants.uncertain]
+def _forecast(plants: Plants, uncertain: Array, coefficients: Array, basis: Basis) -> Forecast:
+    """Return the forecast in which the ``uncertain`` plants have these coefficients."""
+    power = np.c_[plants.mean, np.zeros((len(plants), uncertain.sum()))]
+    power[uncertain] = coefficients
+    return Forecast(plants, Expansion(power, pd.Index(plants.name, name="plant"), basis))
+
+
+def _root(correlation: Array) -> Array:
+    """Return the symmetric square root, which treats every plant alike, with rows of length 1."""
+    sizes, vectors = np.linalg.eigh(correlation)
+    root = vectors * np.sqrt(np.where(sizes > 1e-10, sizes, 0)) @ vectors.T
+    return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def expand(
+    plants: Plants, correlation: Array, dependence: str = "cholesky", degrees: float = DEGREES
+) -> Forecast:
+    """Fit a Beta law to each plant, and join them as in Algorithm 3 or by a copula."""
+    uncertain = plants.q95 > plants.q05
+    some, correlation = plants[uncertain], correlation[np.ix_(uncertain, uncertain)]
     width = some.max - some.min
     data = (np.array([some.mean, some.q05, some.q95]) - some.min) / width
-    alpha, beta = np.array([fit_beta(*column) for column in data.T]).reshape(-1, 2).T
-    mixing = cholesky(correlation[np.ix_(plants.uncertain, plants.uncertain)])
+    # Algorithm 3 shifts each law to the given mean. A copula cannot, so its fit must hit the mean.
+    weight = 1.0 if dependence == "cholesky" else 1e3
+    alpha, beta = np.array([fit_beta(m, a, b, weight) for m, a, b in data.T]).reshape(-1, 2).T
+    spread = (width * beta_std(alpha, beta))[:, None]
 
-    coefficients = np.zeros((len(plants), 1 + len(some)))
-    coefficients[:, 0] = plants.mean
-    coefficients[plants.uncertain, 1:] = (width * beta_std(alpha, beta))[:, None] * mixing
-    labels = pd.Index(plants.name, name="plant")
-    forecast = Forecast(plants, Expansion(coefficients, labels, Basis(alpha, beta)))
+    if dependence == "cholesky" or not len(some):
+        coefficients, basis = np.c_[some.mean, spread * cholesky(correlation)], Basis(alpha, beta)
+    else:
+        law = Copula(dependence, degrees, correlation, alpha, beta, some.min, some.max)
+        law.require_expressible(some.name)
+        coefficients = np.c_[
+            some.min + width * alpha / (alpha + beta), spread * _root(law.pearson())
+        ]
+        basis = Whitened(alpha, beta, law, coefficients)
+    forecast = _forecast(plants, uncertain, coefficients, basis)
 
     error = forecast.fits["error_mw"]
     for name, mw in error[error > POOR_FIT * (some.q95 - some.q05)].items():
@@ -200,6 +217,23 @@ def expand(plants: Plants, correlation: Array) -> Forecast:
         )
         warnings.warn(message, InputWarning, stacklevel=3)
     return forecast
+
+
+def from_scenarios(plants: Plants, power: Array) -> Forecast:
+    """Return the forecast whose law is these equally likely rows of MW."""
+    uncertain = np.ptp(power, axis=0) > 1e-9
+    power, count = power[:, uncertain], int(uncertain.sum())
+    if len(power) <= count:
+        message = (
+            f"{len(power)} scenarios cannot show all the ways in which {count} plants vary. The "
+            "policy will be secure against those alone."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    mean, spread, unfitted = power.mean(axis=0), power.std(axis=0), np.full(count, np.nan)
+    scores = (power - mean) / spread
+    coefficients = np.c_[mean, spread[:, None] * _root(scores.T @ scores / len(power))]
+    basis = Whitened(unfitted, unfitted, Scenarios(power), coefficients)
+    return _forecast(plants, uncertain, coefficients, basis if count else Basis(unfitted, unfitted))
 
 
 def no_forecast() -> Forecast:

@@ -24,7 +24,8 @@ class Units(Columns):
 
     ``schedule`` is the mean output in MW before redispatch, and ``participation`` the unit's share
     in following the renewable deviation. The market chooses each where it is NaN. ``up_max`` and
-    ``down_max`` limit the adjustments in MW, and the costs are the paper's g2 and g1.
+    ``down_max`` limit the adjustments in MW, and the costs are the paper's g2 and g1. When
+    another generator of its island fails, the unit replaces it in proportion to ``pickup``.
     """
 
     noun = "generator"
@@ -37,6 +38,7 @@ class Units(Columns):
     up_cost_linear: Array
     down_cost_quadratic: Array
     down_cost_linear: Array
+    pickup: Array
     source: Array  # the table that each row was read from, for messages
 
 
@@ -54,6 +56,7 @@ def default_units(generators: Generators) -> Units:
         DOWN_SHARE * size,
         *cost,
         *cost,
+        np.clip(generators.p_max, 0, 1e9),
         np.full(len(size), ""),
     )
 

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from redispatch import montecarlo, solvers
 from redispatch.columns import Array
-from redispatch.errors import InputError
+from redispatch.errors import InputError, require_choice
 from redispatch.fast import Fast
 from redispatch.parallel import Workers
 from redispatch.reference import WrittenOut
@@ -22,12 +22,6 @@ METHODS = ("pce", "deterministic", "monte-carlo")
 CHECKS = ("certified", "sampled")
 FORMULATIONS = ("fast", "written-out")
 MAX_SAMPLES = 10_000_000
-
-
-def require_choice(name: str, value: object, choices: Any) -> None:
-    """Fail unless ``value`` is one of ``choices``."""
-    if value not in list(choices):
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
 
 
 def require_sampling(samples: int, seed: int) -> None:
@@ -66,7 +60,7 @@ def solve(
             constraints a round. ``"sampled"`` is the paper's loop, one outage a round:
             Algorithm 2, or Algorithm 1 where nothing is uncertain.
         solver: ``"clarabel"``, ``"mosek"``, or another solver that CVXPY knows.
-        samples: How many samples the sampled check and Monte Carlo draw.
+        samples: How many samples the sampled check, the calibrated margin and Monte Carlo draw.
         seed: Their seed.
         rank: How many directions of uncertainty the policy may follow besides the total
             deviation. A truncated policy is as secure as an ``"exact"`` one, and costs a little
@@ -104,10 +98,11 @@ def solve(
                 program = (
                     Fast(study, solver, wanted, bar.update) if fast else WrittenOut(study, solver)
                 )
-                search = Search(study, program, one_by_one=check == "sampled")
-                if check == "sampled" and len(basis.alpha):
-                    search.values = basis.sample(samples, seed)
-                found = _policy(search)
+                uncertain = study.forecast._germs > 0
+                values = basis.sample(samples, seed) if uncertain and check == "sampled" else None
+                calibrated = uncertain and study.margin == "calibrated"
+                calibration = basis.sample(samples, [seed, 2]) if calibrated else None
+                found = _policy(Search(study, program, check == "sampled", values, calibration))
     return Result(
         study=study,
         method=method,
@@ -130,6 +125,9 @@ def _policy(search: Search) -> dict[str, Any]:
         "expected_cost": cost,
         "cost_lower_bound": bound,
         "rank": program.rank,
+        "margin_factor": study.margin_factor
+        if search.calibration is None
+        else min(each.min(initial=np.inf) for each in search.factors),
         "iterations": tuple(_iteration(study, *each) for each in search.rounds),
         "_actions": solution.policy,
         "_overloads": _overloads(study, overloads),
@@ -143,6 +141,7 @@ def _monte_carlo(study: Study, values: Array, *how: Any) -> dict[str, Any]:
         "status": "secure" if secure.all() else "insecure",
         "expected_cost": cost,
         "cost_lower_bound": cost,
+        "margin_factor": study.margin_factor,
         "insecure_samples": tuple(np.flatnonzero(~secure).tolist()),
         "_actions": actions,
         "_values": values,
@@ -160,10 +159,11 @@ def _iteration(study: Study, cost: float, critical: Violations) -> Iteration:
         cost,
         tuple(
             Critical(
-                study._outages.row(outage),
+                study._outages.rows_of(outage)[0],
                 tuple(rows[at].tolist()),
                 float(critical.violation[at[0]]),
                 None if np.isnan(share[at[0]]) else float(share[at].max()),
+                study._outages.rows_of(outage)[1],
             )
             for outage, at in groups.items()
         ),
@@ -175,6 +175,8 @@ def _overloads(study: Study, worst: Violations) -> tuple[Overload, ...]:
     worst = worst[np.argsort(-worst.excess.round(8), kind="stable")]
     rows, mw = study.grid.branches.row[worst.branch], np.ceil(worst.excess * 1e4) / 1e4
     return tuple(
-        Overload(study._outages.row(outage), int(row), float(excess))
-        for outage, row, excess in zip(worst.outage, rows, mw, strict=True)
+        Overload(branch, int(row), float(excess), generator)
+        for (branch, generator), row, excess in zip(
+            map(study._outages.rows_of, worst.outage), rows, mw, strict=True
+        )
     )

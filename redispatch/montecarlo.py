@@ -47,7 +47,7 @@ def _batch(study: Study, pairs: Pairs, states: Array) -> Batch:
     return Batch(
         actions.quadratic,
         actions.linear,
-        np.r_[balance, study._outages.sensitivity(pairs, study._to_buses)],
+        np.r_[balance, study._sensitivity(pairs)],
         np.r_[low, zero, -limit - flows],
         np.r_[high, zero, limit - flows],
     )

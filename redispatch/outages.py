@@ -5,23 +5,23 @@ rows of the *state*: the intact flows, and below them the generators' outputs.
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
-from scipy import sparse
 
 from redispatch.columns import Array, Columns
-from redispatch.errors import InputError, InputWarning
+from redispatch.errors import InputError, InputWarning, require_choice
 from redispatch.grid import Grid
 
 #: MW by which a limit may be passed. An optimum often sits exactly on a limit, so that with no
 #: tolerance rounding alone would make it critical for ever.
 TOLERANCE = 1e-4
 INTACT = -1
-NAMED_OUTAGES = ("branches", "none")
+NAMED_OUTAGES = ("branches", "none", "generators", "all")
+Chosen = str | Sequence[int] | Mapping[str, Sequence[int]]
 BLOCK = 128  # branches or outages at a time, so that no full LODF is ever held
 WEAK = 0.01  # smaller factors are bounded, not stored
 
@@ -31,7 +31,7 @@ class Pairs(Columns):
     """Flow limits, each for one branch under one outage.
 
     ``branch`` and ``outage`` are rows of the state (``outage`` is ``INTACT`` for no outage),
-    ``factor`` is their LODF, and ``limit`` is in MW.
+    ``factor`` is the MW gained per MW lost, and ``limit`` is in MW.
     """
 
     branch: Array
@@ -76,69 +76,107 @@ def _post_outage_limits(grid: Grid, rating: str | float) -> Array:
     raise InputError(f"The post-outage rating must be A, B, C or a factor above 0, not {rating!r}.")
 
 
+def _positions(grid: Grid, which: Chosen) -> list[Array]:
+    """Return the positions of the chosen branches, and of the chosen generators."""
+    kinds = {"branches": grid.branches, "generators": grid.generators}
+    if isinstance(which, str):
+        require_choice("outages", which, NAMED_OUTAGES)
+        return [np.arange(len(table) * (which in (kind, "all"))) for kind, table in kinds.items()]
+    rows = which if isinstance(which, Mapping) else {"branches": which}
+    for kind in rows:
+        require_choice("a kind of outage", kind, kinds)
+    return [np.unique(table.position(list(rows.get(kind, [])))) for kind, table in kinds.items()]
+
+
 class Outages:
     """The outages of a study, with the limits that hold after them.
 
     Attributes:
+        branches: Positions of the branches that may be lost.
+        generators: Positions of the generators that may be lost.
         lost: For each outage, the row of the state that it takes away.
         skipped: Rows of the branches asked for whose loss splits the grid.
+        skipped_generators: Rows of the generators asked for that no other would replace.
         limit: Each branch's limit in MW after an outage.
         intact: Each branch's limit in the intact grid, as a pair.
     """
 
-    def __init__(self, grid: Grid, which: str | Sequence[int], rating: str | float) -> None:
-        if not isinstance(which, str):
-            asked = np.unique(grid.branches.position(list(which)))
-        elif which in NAMED_OUTAGES:
-            asked = np.arange(len(grid.branches) if which == "branches" else 0)
-        else:
-            raise InputError(f"Outages must be 'branches', 'none' or rows, not {which!r}.")
-        self.grid, bridge = grid, grid._network.bridge[asked]
-        self.lost, self.skipped = asked[~bridge], grid.branches.row[asked[bridge]].tolist()
+    def __init__(self, grid: Grid, which: Chosen, rating: str | float, pickup: Array) -> None:
+        self.grid, self.pickup = grid, pickup
+        branches, generators = _positions(grid, which)
+        self._bus = grid.buses.position(grid.generators.bus)
+        self._island = grid._network.island[self._bus]
+        self._others = np.bincount(self._island, pickup)[self._island] - pickup
+        bridge, alone = grid._network.bridge[branches], self._others[generators] <= 0
+        self.branches, self.generators = branches[~bridge], generators[~alone]
+        self.lost = np.r_[self.branches, len(grid.branches) + self.generators]
+        self.skipped = grid.branches.row[branches[bridge]].tolist()
+        self.skipped_generators = grid.generators.row[generators[alone]].tolist()
         self.limit, every = _post_outage_limits(grid, rating), np.arange(len(grid.branches))
         self.intact = Pairs(every, np.full_like(every, INTACT), 0.0 * every, grid.branches.rating)
 
-    @property
-    def rows(self) -> list[int]:
-        """The case's rows of the branches that may be lost."""
-        return self.grid.branches.row[self.lost].tolist()
+    def rows_of(self, outage: int) -> tuple[int | None, int | None]:
+        """Return the case's row of the branch and of the generator lost, None where it is not."""
+        count = len(self.grid.branches)
+        if outage >= count:
+            return None, int(self.grid.generators.row[outage - count])
+        return None if outage == INTACT else int(self.grid.branches.row[outage]), None
 
-    def row(self, outage: int) -> int | None:
-        """Return the case's row of the branch that an outage takes away."""
-        return None if outage == INTACT else int(self.grid.branches.row[outage])
+    def flows_after(self, state: Array, branch: int | None, generator: int | None) -> Array:
+        """Return every flow after losing the branch or the generator in this row of the case."""
+        count = len(self.grid.branches)
+        if branch is not None and generator is not None:
+            raise InputError("Give a branch outage or a generator outage, not both.")
+        if branch is not None:
+            lost = self.grid._outage_position(branch)
+            return state[:count] + self.grid._network.lodf(lost) * state[lost]
+        if generator is not None:
+            lost = self.grid.generators.position(generator)
+            if self._others[lost[0]] <= 0:
+                raise InputError(f"No other unit would replace generator {generator}.")
+            return state[:count] + self._pickup_columns(lost) * state[count + lost]
+        return state[:count]
 
-    def flows_after(self, state: Array, row: int | None) -> Array:
-        """Return every flow after losing the branch in this row of the case."""
-        flows = state[: len(self.grid.branches)]
-        if row is None:
-            return flows
-        lost = self.grid._outage_position(row)
-        return flows + self.grid._network.lodf(lost) * state[lost]
+    def _pickup_columns(self, generators: Array) -> Array:
+        """Return the MW on each branch per MW that the others take over from these generators."""
+        shares = (self._island[:, None] == self._island[generators]) * self.pickup[:, None]
+        shares = shares / self._others[generators]
+        shares[generators, np.arange(len(generators))] = -1
+        injections = np.zeros((len(self.grid.buses), len(generators)))
+        np.add.at(injections, self._bus, shares)
+        return self.grid._network.transfer(injections)
 
-    def sensitivity(self, pairs: Pairs, to_buses: sparse.csr_array) -> Array:
-        """Return the MW on each pair per MW of each action: rows of the post-outage PTDF."""
-        rows, back = np.unique(
-            np.r_[pairs.branch, np.maximum(pairs.outage, 0)], return_inverse=True
-        )
-        parts = [self.grid._network.ptdf(block) @ to_buses for block in blocks(rows)]
-        ptdf = np.vstack([np.zeros((0, to_buses.shape[1])), *parts])
-        return ptdf[back[: len(pairs)]] + pairs.factor[:, None] * ptdf[back[len(pairs) :]]
+    def _rows(self, branches: Array) -> Array:
+        """Return these branches' factors, a column each, for every outage."""
+        network, lost = self.grid._network, self.generators
+        factors = network.loop_flows(branches)[self.branches] / self._strong[1][:, None]
+        if not len(lost):
+            return factors
+        ptdf = network.ptdf(branches).T[self._bus]
+        same_island = self._island[lost, None] == network.island[network.ends[branches, 0]]
+        others = same_island * (self.pickup @ ptdf) - self.pickup[lost, None] * ptdf[lost]
+        return np.r_[factors, others / self._others[lost, None] - ptdf[lost]]
 
     @cached_property
     def _strong(self) -> tuple[Pairs, Array]:
         """The pairs whose factor is not weak, and what scales loop flows to factors."""
-        found, scale = [], []
-        for block in blocks(self.lost):
+        found, scale = [], [np.zeros(0)]
+
+        def keep_strong(flows: Array, own: Array, lost: Array) -> None:
+            branch, column = np.divmod(np.flatnonzero(abs(flows) > WEAK * abs(own)), len(lost))
+            found.append((branch, lost[column], flows[branch, column] / own[column]))
+
+        for block in blocks(self.branches):
             flows = self.grid._network.loop_flows(block)
-            own = -flows[block, np.arange(len(block))]
-            for singular in block[own == 0]:
+            scale.append(-flows[block, np.arange(len(block))])
+            for singular in self.grid.branches.row[block[scale[-1] == 0]]:
                 raise InputError(
-                    f"Without branch {self.row(singular)} the DC flows are not determined, since "
-                    "the remaining reactances cancel. Leave it out of the outages."
+                    f"Without branch {singular} the DC flows are not determined, since the "
+                    "remaining reactances cancel. Leave it out of the outages."
                 )
-            branch, column = np.divmod(np.flatnonzero(abs(flows) > WEAK * abs(own)), len(block))
-            found.append((branch, block[column], flows[branch, column] / own[column]))
-            scale.append(own)
+            keep_strong(flows, scale[-1], block)
+        for block in blocks(self.generators):
+            keep_strong(self._pickup_columns(block), np.ones(len(block)), len(self.limit) + block)
         branch, outage, factor = (np.concatenate(column) for column in zip(*found, strict=True))
         pairs = Pairs(branch, outage, factor, self.limit[branch])
         return pairs[(branch != outage) & np.isfinite(pairs.limit)], np.concatenate(scale)
@@ -163,7 +201,7 @@ class Outages:
 
         # A weak factor can overload only a branch that is close to its limit already. Those few
         # get their full rows of the LODF; for the rest, the stored strong factors are enough.
-        strong, scale = self._strong
+        strong = self._strong[0]
         close = own + WEAK * reach[self.lost].max() > self.limit
         doubt = strong[
             in_doubt(strong.branch, strong.outage, strong.factor) & ~close[strong.branch]
@@ -171,7 +209,7 @@ class Outages:
         for block in blocks(np.unique(doubt.branch)):
             yield doubt[(doubt.branch >= block[0]) & (doubt.branch <= block[-1])]
         for block in blocks(np.flatnonzero(close)):
-            factors = self.grid._network.loop_flows(block)[self.lost] / scale[:, None]
+            factors = self._rows(block)
             outage, branch = np.nonzero(in_doubt(block, self.lost[:, None], factors))
             yield Pairs(
                 block[branch], self.lost[outage], factors[outage, branch], self.limit[block[branch]]

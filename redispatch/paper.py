@@ -58,7 +58,7 @@ class Reproduction:
         label = self.pce.study.grid.label
         rows: list[tuple[int, str, str, float, float]] = []
         for number, (_, critical) in enumerate(self.pce.iterations):
-            for outage, branches, mw, share in critical:
+            for outage, branches, mw, share, _ in critical:
                 lost = "intact" if outage is None else label(outage)
                 rows.append((number, lost, " ".join(map(label, branches)), mw, 100 * (share or 0)))
             if not critical:

@@ -5,10 +5,11 @@ With no germs it is the quadratic program (2), and otherwise the second-order co
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from redispatch import solvers
 from redispatch.chaos import std
@@ -40,6 +41,14 @@ class Priced(Solution):
     price: Array
 
 
+class Factors(NamedTuple):
+    """The factors (below, above) of each action's, each output's and each pair's constraint."""
+
+    actions: Array
+    outputs: Array
+    pairs: Array
+
+
 class Formulation:
     """A way to solve the program, as the loop sees it.
 
@@ -49,7 +58,7 @@ class Formulation:
 
     scouting = False
 
-    def solve(self, pairs: Pairs, allowance: Array | None) -> Solution:
+    def solve(self, pairs: Pairs, factors: Factors, allowance: Array | None) -> Solution:
         """Return the cheapest policy that holds ``pairs`` with limits raised by ``allowance``.
 
         With ``allowance=None``, return instead a policy that needs the least allowance in total.
@@ -76,29 +85,32 @@ def typical_price(actions: Actions) -> float:
     return float(np.quantile(prices[prices > 0], 0.75)) if prices.any() else 1.0
 
 
-def within(rows: Any, low: Any, high: Any, factor: float) -> list[cp.Constraint]:
-    """Return the chance constraints ``low <= mean -/+ factor * std <= high`` on each row.
+def within(
+    rows: Any, low: Array, high: Array, factors: Array, slack: Any = 0
+) -> list[cp.Constraint]:
+    """Return the chance constraints on each row, with its ``factors`` below and above its mean.
 
-    An infinite limit gives no constraint.
+    ``slack`` eases both limits. An infinite limit gives no constraint.
     """
-    margin, constraints = 0, []
+    count, constraints = rows.shape[0], []
+    ends = np.flatnonzero(np.isfinite(np.r_[low, high]))  # lower limits first, then upper ones
+    pick = sparse.eye_array(count, format="csr")[ends % count]
+    sign = np.where(ends < count, -1.0, 1.0)
+    reach = (pick * sign[:, None]) @ rows[:, 0]
     if rows.shape[1] > 1:
-        spread = cp.Variable(rows.shape[0])
-        margin, constraints = factor * spread, [cp.SOC(spread, rows[:, 1:], axis=1)]
-    for room, limit in ((rows[:, 0] - margin, low), (-rows[:, 0] - margin, -high)):
-        if isinstance(limit, cp.Expression) or np.isfinite(limit).all():
-            constraints.append(room >= limit)
-        elif (finite := np.isfinite(limit)).any():
-            constraints.append(room[finite] >= limit[finite])
-    return constraints
+        spread = cp.Variable(count)
+        constraints.append(cp.SOC(spread, rows[:, 1:], axis=1))
+        reach += (pick * factors.ravel(order="F")[ends, None]) @ spread
+    if isinstance(slack, cp.Expression):
+        reach -= pick @ slack
+    return [*constraints, reach <= np.r_[-low, high][ends]] if len(ends) else []
 
 
 def expected_cost(actions: Any, quadratic: Array, linear: Array) -> cp.Expression:
     """Return the objective of (8) for rows of coefficients in units of ``BASE``."""
     cost = linear @ actions[:, 0]
     if quadratic.any():
-        weights = np.repeat(BASE * quadratic, actions.shape[1])
-        cost += weights @ cp.square(cp.vec(actions, order="C"))
+        cost += cp.sum(BASE * quadratic @ cp.square(actions))
     return cost
 
 
@@ -115,18 +127,16 @@ def useful_caps(study: Study) -> tuple[Array, Array]:
     moves = cap[: 2 * count].reshape(2, count)
     at_end = (margin == 0) & (room.min(axis=0) == 0)
     moves[:, at_end] = np.minimum(moves, room)[:, at_end]
-    return cap, (moves > room).any(axis=0)
-
-
-def outside(rows: Array, low: Array | float, high: Array, factor: float) -> float:
-    """Return the most MW by which any row breaks its chance constraint."""
-    margin = factor * std(rows)
-    return float(np.max([rows[:, 0] + margin - high, low - rows[:, 0] + margin], initial=0))
+    # Caps within the range keep the output in it too, as long as all factors are the same.
+    return cap, (moves > room).any(axis=0) | (
+        study.margin == "calibrated" and schedule.shape[1] > 1
+    )
 
 
 def solve_program(
     study: Study,
     pairs: Pairs,
+    factors: Factors,
     market: Array,
     sensitivity: Array,
     used: Array,
@@ -139,7 +149,8 @@ def solve_program(
     Args:
         study: The problem.
         pairs: The flow limits to hold.
-        market: Their flows before redispatch.
+        factors: The margins.
+        market: The pairs' flows before redispatch.
         sensitivity: The MW on each pair per MW of each action.
         used: Which actions may be taken.
         span: Orthonormal columns in which the policy must lie. What they miss of a flow's random
@@ -147,46 +158,54 @@ def solve_program(
         allowance: MW by branch. With None, find a policy that needs the least in total instead.
         solver: The solver's name.
     """
-    actions, generators, factor = study._actions, study.grid.generators, study.margin_factor
+    actions, generators = study._actions, study.grid.generators
     cap, limited = useful_caps(study)
-    x = cp.Variable((int(used.sum()), span.shape[1]))
-    constraints = within(x, np.zeros(used.sum()), cap[used] / BASE, factor)
-
-    moves = study._to_outputs[:, used]
+    moves, count = study._to_outputs[:, used], int(used.sum())
     limited = np.flatnonzero(limited & (np.diff(moves.indptr) > 0))
-    if len(limited):
-        outputs = study._schedule[limited] @ span / BASE + moves[limited] @ x
-        low, high = generators.p_min[limited], generators.p_max[limited]
-        constraints += within(outputs, low / BASE, high / BASE, factor)
 
-    # One equation gives each island's imbalance, which must vanish, and then each pair's flow.
+    # The unknowns are a row of coefficients for each action, and below them for each pair's flow.
+    x = cp.Variable((count + len(pairs), span.shape[1]))
+    # One equation says that each island balances, and that the actions shift the market's flows.
     balance = (study._to_islands @ study._to_buses).toarray()
     effect = np.r_[balance[balance.any(axis=1)], sensitivity]
-    islands = len(effect) - len(pairs)
-    flows = cp.Variable((len(pairs), span.shape[1]))
-    change = np.eye(len(effect))[:, islands:] @ (flows - market @ span / BASE) if len(pairs) else 0
-    constraints.append(coupling := effect[:, used] @ x == change)
+    of_flows = np.eye(len(effect))[:, len(effect) - len(pairs) :]
+    coupling = (
+        sparse.csr_array(np.c_[effect[:, used], -of_flows]) @ x == -of_flows @ market @ span / BASE
+    )
+
+    # Every row of x has a chance constraint, and so has each output that its caps do not settle.
+    outputs = np.c_[moves[limited].toarray(), np.zeros((len(limited), len(pairs)))]
+    offset = np.r_[np.zeros(x.shape), study._schedule[limited] @ span / BASE]
+    rows = sparse.vstack([sparse.eye_array(x.shape[0]), outputs], format="csr") @ x + offset
+    missed = np.linalg.norm(market - market @ span @ span.T, axis=1)
+    if missed.max(initial=0) > EXACT:
+        rows = cp.hstack([rows, np.pad(missed / BASE, (count, len(limited)))[:, None]])
 
     raised = np.zeros(len(study.grid.branches)) if allowance is None else allowance.copy()
+    limit = pairs.limit + raised[pairs.branch]
+    low = np.r_[np.zeros(count), -limit, generators.p_min[limited]] / BASE
+    high = np.r_[cap[used], limit, generators.p_max[limited]] / BASE
+    margins = np.r_[factors.actions[used], factors.pairs, factors.outputs[limited]]
     branches, of_pair = np.unique(pairs.branch, return_inverse=True)
-    extra = cp.Variable(len(branches), nonneg=True) if allowance is None and len(pairs) else None
-    missed = np.linalg.norm(market - market @ span @ span.T, axis=1, keepdims=True)
-    if len(pairs):
-        limit = (pairs.limit + raised[pairs.branch]) / BASE
-        limit = limit if extra is None else limit + extra[of_pair]
-        rows = cp.hstack([flows, missed / BASE]) if missed.max() > EXACT else flows
-        constraints += within(rows, -limit, limit, factor)
-
-    unit = typical_price(actions)  # Solvers do best with prices near 1.
-    cost = expected_cost(x, actions.quadratic[used] / unit, actions.linear[used] / unit)
-    problem = cp.Problem(cp.Minimize(cost if extra is None else extra.sum()), constraints)
+    if allowance is None and len(pairs):
+        extra, linear = cp.Variable(len(branches), nonneg=True), 0 * actions.linear
+        slack = np.pad(np.eye(len(branches))[of_pair], [(count, len(limited)), (0, 0)]) @ extra
+        objective = extra.sum()
+    else:
+        unit = typical_price(actions)  # Solvers do best with prices near 1.
+        extra, slack, linear = None, 0, actions.linear / unit
+        terms = (np.pad(term[used], (0, len(pairs))) for term in (actions.quadratic / unit, linear))
+        objective = expected_cost(x, *terms)
+    problem = cp.Problem(
+        cp.Minimize(objective), [coupling, *within(rows, low, high, margins, slack)]
+    )
     solvers.run(problem, solver, precise=span.shape[1] == 1)
 
     policy = np.zeros((len(actions), len(span)))
-    policy[used] = BASE * x.value @ span.T
+    policy[used] = BASE * x.value[:count] @ span.T
     if extra is not None:
         raised[branches] = BASE * np.maximum(extra.value, 0)
     # The cheapest action of mean 1 MW that keeps its margin has a random part of norm 1 / factor.
     prices = effect.T @ coupling.dual_value
-    reduced = prices[:, 0] - std(prices) / factor + (actions.linear / unit if extra is None else 0)
-    return Priced(policy, raised, reduced, np.abs(coupling.dual_value[islands:, 0]))
+    reduced = linear + prices[:, 0] - std(prices) / factors.actions[:, 0]
+    return Priced(policy, raised, reduced, np.abs(of_flows.T @ coupling.dual_value[:, 0]))

@@ -12,7 +12,7 @@ import numpy as np
 from redispatch import solvers
 from redispatch.columns import Array
 from redispatch.outages import Pairs
-from redispatch.program import Formulation, Solution, expected_cost, within
+from redispatch.program import Factors, Formulation, Solution, expected_cost, within
 from redispatch.solvers import BASE
 from redispatch.study import Study
 
@@ -24,9 +24,9 @@ class WrittenOut(Formulation):
     study: Study
     solver: str
 
-    def solve(self, pairs: Pairs, allowance: Array | None) -> Solution:
+    def solve(self, pairs: Pairs, factors: Factors, allowance: Array | None) -> Solution:
         study = self.study
-        grid, actions, factor = study.grid, study._actions, study.margin_factor
+        grid, actions = study.grid, study._actions
         branches, generators = grid.branches, grid.generators
         x = cp.Variable((len(actions), study._schedule.shape[1]))
         extra = cp.Variable(len(branches), nonneg=True)
@@ -37,16 +37,20 @@ class WrittenOut(Formulation):
 
         rated = np.flatnonzero(np.isfinite(branches.rating))
         constraints = [study._to_islands @ injections == 0]
-        constraints += within(x, np.zeros(len(actions)), actions.cap / BASE, factor)
-        constraints += within(outputs, generators.p_min / BASE, generators.p_max / BASE, factor)
+        constraints += within(x, np.zeros(len(actions)), actions.cap / BASE, factors.actions)
+        constraints += within(
+            outputs, generators.p_min / BASE, generators.p_max / BASE, factors.outputs
+        )
         if len(rated):
-            limit = branches.rating[rated] / BASE + extra[rated]
-            constraints += within(flows[rated], -limit, limit, factor)
+            limit, margins = (
+                branches.rating[rated] / BASE,
+                np.full((len(rated), 2), study.margin_factor),
+            )
+            constraints += within(flows[rated], -limit, limit, margins, extra[rated])
         if len(pairs):
-            state = cp.vstack([flows, outputs])
+            state, limit = cp.vstack([flows, outputs]), pairs.limit / BASE
             after = state[pairs.branch] + np.diag(pairs.factor) @ state[pairs.outage]
-            limit = pairs.limit / BASE + extra[pairs.branch]
-            constraints += within(after, -limit, limit, factor)
+            constraints += within(after, -limit, limit, factors.pairs, extra[pairs.branch])
 
         if allowance is None:
             objective = extra.sum()

@@ -2,6 +2,7 @@
 
 import textwrap
 
+from redispatch.errors import few
 from redispatch.result import Result
 from redispatch.validation import validate
 
@@ -14,10 +15,9 @@ def _count(number: int, noun: str) -> str:
 
 def _overloads(result: Result) -> list[str]:
     label, lines = result.study.grid.label, ["Branches that stay overloaded:"]
-    for outage, branch, mw in result._overloads:
-        when = (
-            "in the intact grid" if outage is None else f"without branch {outage} {label(outage)}"
-        )
+    for outage, branch, mw, generator in result._overloads:
+        when = "in the intact grid" if generator is None else f"without generator {generator}"
+        when = when if outage is None else f"without branch {outage} {label(outage)}"
         lines.append(f"  branch {branch} {label(branch)}: {mw:.4f} MW over, {when}")
     return [*lines, f"  total: {result.overloads['mw'].sum():.4f} MW"]
 
@@ -46,13 +46,14 @@ def _risk(result: Result) -> list[str]:
         f"  {risk.joint_flow_rate:7.2%} overload any pair",
         f"  {risk.joint_rate:7.2%} break any limit, of a flow or a unit",
         f"  {risk.over_curtailed_rate:7.2%} curtail a plant by more than it produces",
+        f"  The realised cost, with up and down netted, is {risk.realised_cost:.2f} on average.",
     ]
 
 
 def report(result: Result) -> str:
     """Return the report that ``redispatch solve`` prints."""
     study, skipped = result.study, result.skipped_outages
-    uncertain = result.method == "pce" and study.forecast.plants.uncertain.any()
+    uncertain = result.method == "pce" and study.forecast._germs > 0
     if result.method == "monte-carlo":
         how = f"{len(result.insecure_samples)} of {_count(result.samples, 'sample')} insecure"
     else:
@@ -70,7 +71,8 @@ def report(result: Result) -> str:
             + (" It might need less overload." if result._overloads else "")
         )
     if uncertain:
-        lines.append(f"Margin: {study.margin_factor:.3g} std, for epsilon = {study.epsilon:g}")
+        size = f"{result.margin_factor:.3g} std" + " or more" * (study.margin == "calibrated")
+        lines.append(f"Margin: {study.margin}, {size}, for epsilon = {study.epsilon:g}")
     lines += _moves(result)
     if uncertain:
         lines += _risk(result)
@@ -79,6 +81,12 @@ def report(result: Result) -> str:
         more = " and more (all are in result.json)" if len(skipped) > 3 * SHOWN else ""
         text = f"Skipped {_count(len(skipped), 'outage')} that would split the grid, by branch row:"
         lines.append(textwrap.fill(f"{text} {rows}{more}.", 100, subsequent_indent="  "))
+    if len(study._outages.generators):
+        lines.append(
+            "The others replace a lost generator by their shares; headroom is not checked."
+        )
+    if alone := result.skipped_generator_outages:
+        lines.append(f"Skipped the outages of generators that none would replace: {few(alone)}.")
     if result._overloads:
         lines += _overloads(result)
     return "\n".join(lines)

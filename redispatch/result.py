@@ -15,12 +15,13 @@ from redispatch.study import Study
 
 
 class Critical(NamedTuple):
-    """A critical outage (None for the intact grid) and the branches that it overloads."""
+    """A critical outage of a branch or a generator, or of neither, and what it overloads."""
 
     outage: int | None
     branches: tuple[int, ...]
     violation_mw: float
     share: float | None
+    generator_outage: int | None = None
 
 
 class Iteration(NamedTuple):
@@ -36,6 +37,7 @@ class Overload(NamedTuple):
     outage: int | None
     branch: int
     mw: float
+    generator_outage: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,6 +56,7 @@ class Result:
         seed: As run.
         expected_cost: The expected cost of the redispatch, per hour.
         cost_lower_bound: A proven bound on the optimal cost; equal to the cost when exact.
+        margin_factor: The study's; for the calibrated margin, the least of any constraint.
         rank: The directions besides the total deviation in a truncated policy; None when exact.
         seconds: Time spent in the algorithm.
         iterations: The rounds of the loop, each with ``cost`` and ``critical``.
@@ -69,6 +72,7 @@ class Result:
     seed: int
     expected_cost: float
     cost_lower_bound: float
+    margin_factor: float
     seconds: float
     rank: int | None = None
     iterations: tuple[Iteration, ...] = ()
@@ -81,6 +85,11 @@ class Result:
     def skipped_outages(self) -> list[int]:
         """Rows of the branches whose outage was not secured, because it splits the grid."""
         return list(self.study._outages.skipped)
+
+    @property
+    def skipped_generator_outages(self) -> list[int]:
+        """Rows of the generators whose outage was not secured, because none would replace them."""
+        return list(self.study._outages.skipped_generators)
 
     @property
     def up(self) -> Any:
@@ -111,10 +120,12 @@ class Result:
         power = self.study.forecast.power
         return self._random(self._like_actions(power._values) - self.curtail._values, power.labels)
 
-    def flows(self, outage: int | None = None) -> Any:
-        """Return the flows in MW after redispatch, intact or after losing a branch row."""
+    def flows(self, outage: int | None = None, *, generator_outage: int | None = None) -> Any:
+        """Return the flows in MW after redispatch, intact or without a branch or generator row."""
         labels = pd.Index(self.study.grid.branches.row, name="branch")
-        return self._random(self.study._outages.flows_after(self._state, outage), labels)
+        return self._random(
+            self.study._outages.flows_after(self._state, outage, generator_outage), labels
+        )
 
     def setpoints(self, realised: Mapping[str, float]) -> pd.DataFrame:
         """Return what every unit should do once the weather is known: equation (9).
@@ -177,7 +188,7 @@ class Result:
             for critical in iteration.critical or nothing
         ]
         table = pd.DataFrame(rows, columns=["round", "cost", *Critical._fields])
-        return _with_outage_rows(table).astype({"share": float})
+        return with_outages(table, self.study).astype({"share": float})
 
     @property
     def overloads(self) -> pd.DataFrame:
@@ -185,7 +196,7 @@ class Result:
 
         Raising the limits by these amounts makes the study secure.
         """
-        return _with_outage_rows(pd.DataFrame(self._overloads, columns=Overload._fields))
+        return with_outages(pd.DataFrame(self._overloads, columns=Overload._fields), self.study)
 
     @cached_property
     def _state(self) -> Array:
@@ -208,6 +219,7 @@ class Result:
         )
 
 
-def _with_outage_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep outages whole numbers where some are missing."""
-    return table.astype({"outage": "Int64"})
+def with_outages(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Keep outages whole numbers where some are missing. Show generators only if any may fail."""
+    table = table.astype({"outage": "Int64", "generator_outage": "Int64"})
+    return table if len(study._outages.generators) else table.drop(columns="generator_outage")

@@ -7,13 +7,13 @@ import numpy as np
 
 from redispatch.chaos import std
 from redispatch.columns import Array
+from redispatch.margins import CELLS, FACTORS, Margin
 from redispatch.outages import INTACT, TOLERANCE, Pairs, blocks
 from redispatch.study import Study
 
 #: The certified check lists this many outages for a branch. On a large grid, a branch at its
 #: limit is pushed over it by thousands.
 LISTED = 20
-CELLS = 2_000_000  # pairs times samples at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,17 @@ def _pair_std(pairs: Pairs, state: Array, spread: Array) -> Array:
     )
 
 
-def _beyond_margin(study: Study, state: Array, allowance: Array) -> Iterator[Violations]:
-    spread, factor = std(state), study.margin_factor
+def _beyond(study: Study, state: Array, allowance: Array, factor: float) -> Iterator[Violations]:
+    """Yield the pairs whose mean flow plus ``factor`` standard deviations passes the limit."""
+    spread = std(state)
     for pairs in study._outages.suspects(state[:, 0], factor * spread, allowance):
         reach = np.abs(pairs.flows(state[:, :1])[:, 0]) + factor * _pair_std(pairs, state, spread)
         yield violations(pairs, reach - pairs.limit - allowance[pairs.branch])
+
+
+def _excess(pairs: Pairs, state: Array, allowance: Array, margin: Margin) -> Array:
+    limit = pairs.limit + allowance[pairs.branch]
+    return margin.excess(pairs.flows(state), -limit, limit)
 
 
 def _worst_first(parts: list[Violations]) -> Violations:
@@ -76,40 +82,47 @@ def _worst_first(parts: list[Violations]) -> Violations:
     return found[np.lexsort((found.key, -found.violation.round(8)))]
 
 
-def intact(study: Study, state: Array, allowance: Array) -> Violations:
+def intact(study: Study, state: Array, allowance: Array, margin: Margin) -> Violations:
     """Return the limits of the intact grid whose margin is broken."""
     pairs = study._outages.intact
-    flows = state[: len(pairs)]
-    reach = np.abs(flows[:, 0]) + study.margin_factor * std(flows)
-    return violations(pairs, reach - pairs.limit - allowance)
+    return violations(pairs, _excess(pairs, state, allowance, margin))
 
 
-def certified(study: Study, state: Array, allowance: Array) -> Violations:
+def certified(study: Study, state: Array, allowance: Array, margin: Margin) -> Violations:
     """Return the pairs whose mean flow plus margin passes the limit, the worst first.
 
     With no germs this is Definition 2. ``allowance`` raises each branch's limits, in MW.
     """
-    parts = _beyond_margin(study, state, allowance)
-    return _worst_first([part.worst_per_branch(LISTED) for part in parts])
+    parts = []
+    for part in _beyond(study, state, allowance, margin.widest):
+        if margin.values is not None:
+            part = violations(part.pairs, _excess(part.pairs, state, allowance, margin))
+        parts.append(part.worst_per_branch(LISTED))
+    return _worst_first(parts)
 
 
-def sampled(study: Study, state: Array, allowance: Array, values: Array) -> Violations:
+def sampled(
+    study: Study, state: Array, allowance: Array, margin: Margin, values: Array
+) -> Violations:
     """Return the epsilon-critical pairs of Definition 3, the worst first.
 
-    Only a pair that breaks its margin can be epsilon-critical, so only those are evaluated at the
-    sampled ``values`` of the basis. The violation is the mean over the overloaded samples. Intact
-    limits are part of problem (8), so breaking their margin is enough.
+    Only a pair that breaks Chebyshev's margin can be epsilon-critical, so only those are evaluated
+    at the sampled ``values`` of the basis. The violation is the mean over the overloaded samples.
+    Intact limits are part of problem (8), so breaking their margin is enough.
     """
     parts = []
-    for part in _beyond_margin(study, state, allowance):
+    for part in _beyond(study, state, allowance, FACTORS["chebyshev"](study.epsilon)):
         for rows in blocks(np.arange(len(part)), max(CELLS // values.shape[1], 1)):
-            some = part[rows]
+            some = part.pairs[rows]
             limit = some.limit + allowance[some.branch]
-            excess = np.abs(some.flows(state) @ values) - limit[:, None]
-            over = excess > TOLERANCE
-            mean = np.sum(excess, axis=1, where=over) / np.maximum(over.sum(axis=1), 1)
-            found = Violations(**some.columns() | {"violation": mean, "share": over.mean(axis=1)})
-            parts.append(found[(found.share > study.epsilon) | (found.outage == INTACT)])
+            over = np.abs(some.flows(state) @ values) - limit[:, None]
+            count, excess = (over > TOLERANCE).sum(axis=1), _excess(some, state, allowance, margin)
+            mean = np.sum(over, axis=1, where=over > TOLERANCE) / np.maximum(count, 1)
+            beyond, share = excess > TOLERANCE, count / values.shape[1]
+            found = Violations(
+                **some.columns(), excess=np.where(beyond, excess, mean), violation=mean, share=share
+            )
+            parts.append(found[(share > study.epsilon) | (beyond & (some.outage == INTACT))])
     return _worst_first(parts)
 
 

@@ -1,21 +1,23 @@
 """The loop that adds outage constraints until none is critical: Algorithms 1 and 2."""
 
 import contextlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from redispatch import screening
 from redispatch.columns import Array
 from redispatch.errors import InfeasibleError, SolverError
+from redispatch.margins import FACTORS, Margin
 from redispatch.outages import TOLERANCE, Pairs
-from redispatch.program import Formulation, Solution, outside
+from redispatch.program import Factors, Formulation, Solution
 from redispatch.screening import Violations
 from redispatch.study import Study
 
 #: MW added to each unavoidable overload, in turn until the solver succeeds. At the least overload
 #: exactly, the feasible set has no interior, which interior-point solvers need. Cones need more.
 ELBOW_ROOM = (1e-3, 1e-2, 1e-1, 1.0)
+FRESH_STARTS = 3  # times that calibrated factors may fall, after each change of the program
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Search:
         program: The formulation that solves it for a given set of pairs.
         one_by_one: Add one outage a round, as the paper does, and not one pair for each branch.
         values: Sampled values of the basis for Definition 3; with none, margins decide.
+        calibration: Other sampled values, from which each constraint gets its own margin.
         pairs: The flow limits in the program so far.
         rounds: The cost and the critical pairs of each round so far.
     """
@@ -35,8 +38,15 @@ class Search:
     program: Formulation
     one_by_one: bool = False
     values: Array | None = None
+    calibration: Array | None = None
     pairs: Pairs = field(default_factory=Pairs.none)
     rounds: list[tuple[float, Violations]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.margin = Margin(self.study.margin_factor, self.study.epsilon, self.calibration)
+        counts = map(len, (self.study._actions, self.study.grid.generators, self.pairs))
+        self.factors = Factors(*(np.full((count, 2), self.margin.factor) for count in counts))
+        self.fresh_starts = FRESH_STARTS
 
     def run(self) -> tuple[Solution, Violations]:
         """Return the cheapest secure policy, or the least overloaded one, and its overloads."""
@@ -54,25 +64,28 @@ class Search:
     def until_secure(self, allowance: Array | None) -> Solution:
         """Solve, analyse and add constraints until no pair is critical.
 
-        This ends: there are finitely many pairs, and each round adds a new one or fails.
+        This ends: each pass adds one of finitely many pairs, widens a bounded margin, or fails.
         """
         while True:
-            solution = self.program.solve(self.pairs, allowance)
+            solution = self.program.solve(self.pairs, self.factors, allowance)
             state = self.study._state(solution.policy)
+            if self.calibration is not None and self.calibrate(solution, state):
+                continue
             if self.one_by_one and len(
-                intact := screening.intact(self.study, state, solution.allowance)
+                intact := screening.intact(self.study, state, solution.allowance, self.margin)
             ):
                 self.add(intact)  # The paper has these from the start, so this is no round.
                 continue
             critical = self.analyse(state, solution.allowance)
             if self.program.scouting and (self.one_by_one or not len(critical)):
                 self.program.settle()
+                self.fresh_starts = FRESH_STARTS
             elif self.program.scouting:
                 self.add(critical.worst_per_branch())
             else:
                 self.rounds.append((self.study._actions.expected_cost(solution.policy), critical))
                 if not len(critical):
-                    self.check_units(solution.policy)
+                    self.check_units(solution, state)
                     return solution
                 worst_outage = critical[critical.outage == critical.outage[0]]
                 self.add(worst_outage if self.one_by_one else critical.worst_per_branch())
@@ -80,24 +93,54 @@ class Search:
     def analyse(self, state: Array, allowance: Array) -> Violations:
         """Return the critical pairs, the worst first."""
         if self.values is None:
-            return screening.certified(self.study, state, allowance)
-        return screening.sampled(self.study, state, allowance, self.values)
+            return screening.certified(self.study, state, allowance, self.margin)
+        return screening.sampled(self.study, state, allowance, self.margin, self.values)
 
     def add(self, critical: Violations) -> None:
-        """Put critical pairs into the program."""
-        new = ~np.isin(critical.key, self.pairs.key)
-        if not new.any():
+        """Put critical pairs into the program, or widen the margins of those that are in it."""
+        new, held = ~np.isin(critical.key, self.pairs.key), np.isin(self.pairs.key, critical.key)
+        factors, enough = self.factors.pairs, FACTORS["chebyshev"](self.study.epsilon)
+        # A margin that assumes a shape can hold while the samples still overload its pair.
+        short = held[:, None] & (factors < enough) & (self.values is not None)
+        if not (new.any() or short.any()):
             raise SolverError(
                 "The solver's answer breaks a limit that it was given, by "
                 f"{critical.excess.max():.2g} MW. Try another solver."
             )
+        factors = np.where(short, np.minimum(1.05 * factors + 0.01, enough), factors)
         self.pairs += critical.pairs[new]
+        self.factors = self.factors._replace(
+            pairs=np.r_[factors, np.full((new.sum(), 2), self.margin.factor)]
+        )
+        self.fresh_starts = FRESH_STARTS * int(new.any())
+
+    def quantities(self, solution: Solution, state: Array) -> list[tuple[Array, Array, Array]]:
+        """Return the coefficients and both limits of the actions, the outputs and the pairs."""
+        generators, cap = self.study.grid.generators, self.study._actions.cap
+        limit = self.pairs.limit + solution.allowance[self.pairs.branch]
+        return [
+            (solution.policy, np.zeros(len(cap)), cap),
+            (state[-len(generators) :], generators.p_min, generators.p_max),
+            (self.pairs.flows(state), -limit, limit),
+        ]
+
+    def calibrate(self, solution: Solution, state: Array) -> bool:
+        """Fit each margin to its own quantity's distribution. Return whether any changed."""
+        before, self.fresh_starts = self.factors, self.fresh_starts - 1
+        groups = zip(self.quantities(solution, state), before, strict=True)
+        self.factors = Factors(
+            *(
+                self.margin.revised(*group, factors, self.fresh_starts >= 0)
+                for group, factors in groups
+            )
+        )
+        return not all(map(np.array_equal, before, self.factors))
 
     def least_overload(self) -> Solution:
         """Find the least total overload, and then the cheapest policy that keeps to it."""
-        aside = replace(self, rounds=[])
+        rounds, self.rounds = self.rounds, []  # The rounds of these two searches are not kept.
         try:
-            least = aside.until_secure(None).allowance
+            least = self.until_secure(None).allowance
         except InfeasibleError:
             raise InfeasibleError(
                 "No redispatch keeps the generators within their ranges, whatever the flows."
@@ -105,20 +148,19 @@ class Search:
         for room in ELBOW_ROOM[int(self.study._schedule.shape[1] > 1) :]:
             with contextlib.suppress(InfeasibleError, SolverError):
                 eased = least + np.where(least > TOLERANCE / 2, room, TOLERANCE / 4)
-                solution, self.pairs = aside.until_secure(eased), aside.pairs
+                solution, self.rounds = self.until_secure(eased), rounds
                 return solution
         raise SolverError("The solver could not find the cheapest policy. Try another solver.")
 
-    def check_units(self, policy: Array) -> None:
+    def check_units(self, solution: Solution, state: Array) -> None:
         """Check, without the solver, the constraints that the analysis of flows does not see."""
-        study, generators = self.study, self.study.grid.generators
-        outputs = study._schedule + study._to_outputs @ policy
+        study, (actions, outputs, _) = self.study, self.quantities(solution, state)
         errors = {
-            "the power balance": np.abs(study._to_islands @ study._to_buses @ policy).max(),
-            "an adjustment's limit": outside(policy, 0, study._actions.cap, study.margin_factor),
-            "a generator's range": outside(
-                outputs, generators.p_min, generators.p_max, study.margin_factor
-            ),
+            "the power balance": np.abs(
+                study._to_islands @ study._to_buses @ solution.policy
+            ).max(),
+            "an adjustment's limit": self.margin.excess(*actions).max(),
+            "a generator's range": self.margin.excess(*outputs).max(),
         }
         for what, mw in errors.items():
             if not mw <= 10 * TOLERANCE:

@@ -1,7 +1,6 @@
 """The problem to be solved, apart from any way of solving it."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -14,11 +13,12 @@ from scipy import sparse
 from redispatch import market
 from redispatch.chaos import Expansion
 from redispatch.columns import Array, Columns
-from redispatch.errors import InputError
+from redispatch.errors import InputError, require_choice
 from redispatch.forecast import Forecast, no_forecast
 from redispatch.grid import Grid
+from redispatch.margins import FACTORS
 from redispatch.market import Units
-from redispatch.outages import Outages
+from redispatch.outages import Chosen, Outages, Pairs, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,10 @@ class Study:
         units: Schedule, adjustment limits and costs. By default the market schedules every unit,
             which may then move 40% of its size up and 60% down at its own cost terms.
         epsilon: The accepted probability of breaking each limit: the paper's epsilon.
-        outages: ``"branches"``, ``"none"``, or the rows of the branches that may fail, as
-            :func:`read_outages` gives them.
+        margin: How a risk becomes a margin: ``"chebyshev"`` (the paper's), ``"cantelli"``,
+            ``"unimodal"``, ``"gaussian"`` or ``"calibrated"``.
+        outages: ``"branches"``, ``"generators"``, ``"all"`` or ``"none"``; the rows of the
+            branches that may fail; or rows by kind, as ``{"branches": [1], "generators": [2]}``.
         post_outage_rating: The limit after an outage: ``"A"``, ``"B"``, ``"C"``, or a factor on
             rating A.
     """
@@ -70,12 +72,14 @@ class Study:
     forecast: Forecast = field(default_factory=no_forecast)
     units: Units | None = field(default=None, kw_only=True)
     epsilon: float = field(default=0.05, kw_only=True)
-    outages: str | Sequence[int] = field(default="branches", kw_only=True)
+    margin: str = field(default="chebyshev", kw_only=True)
+    outages: Chosen = field(default="branches", kw_only=True)
     post_outage_rating: str | float = field(default="A", kw_only=True)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.epsilon, Real) and 0 < self.epsilon < 1):
             raise InputError(f"epsilon must lie strictly between 0 and 1, not {self.epsilon!r}.")
+        require_choice("margin", self.margin, FACTORS)
         plants = self.forecast.plants
         for stray in np.flatnonzero(~np.isin(plants.bus, self.grid.buses.bus)):
             raise InputError(
@@ -96,8 +100,11 @@ class Study:
 
     @property
     def margin_factor(self) -> float:
-        """How many standard deviations each limit is kept away, the paper's lambda."""
-        return float(np.sqrt(1 / self.epsilon))
+        """How many standard deviations each limit is kept away, the paper's lambda.
+
+        For the calibrated margin, this is only the value from which each constraint starts.
+        """
+        return float(FACTORS[self.margin](self.epsilon))
 
     @property
     def schedule(self) -> Expansion:
@@ -105,10 +112,10 @@ class Study:
         labels = pd.Index(self.grid.generators.row, name="generator")
         return Expansion(self._schedule, labels, self.forecast.power.basis)
 
-    def flows(self, outage: int | None = None) -> Expansion:
-        """Return the flows in MW before redispatch, intact or after losing a branch row."""
+    def flows(self, outage: int | None = None, *, generator_outage: int | None = None) -> Expansion:
+        """Return the flows in MW before redispatch, intact or without a branch or generator row."""
         labels = pd.Index(self.grid.branches.row, name="branch")
-        flows = self._outages.flows_after(self._market_state, outage)
+        flows = self._outages.flows_after(self._market_state, outage, generator_outage)
         return Expansion(flows, labels, self.forecast.power.basis)
 
     @cached_property
@@ -117,7 +124,7 @@ class Study:
 
     @cached_property
     def _outages(self) -> Outages:
-        return Outages(self.grid, self.outages, self.post_outage_rating)
+        return Outages(self.grid, self.outages, self.post_outage_rating, self._units.pickup)
 
     @cached_property
     def _actions(self) -> Actions:
@@ -164,11 +171,13 @@ class Study:
         grid, island = self.grid, self.grid._network.island
         home = island[grid.buses.position(grid.generators.bus)]
         schedule = np.zeros((len(home), self._net_load.shape[1]))
+        # Whatever the margin, the market keeps Chebyshev's, so that margins compare like with like.
+        factor = FACTORS["chebyshev"](self.epsilon)
         for number, load in enumerate(self._to_islands @ self._net_load):
             here, first = home == number, grid.buses.bus[np.argmax(island == number)]
             where = f" in the island of bus {first}" if island.any() else ""
             schedule[here] = market.clear(
-                grid.generators[here], self._units[here], load, np.sqrt(1 / self.epsilon), where
+                grid.generators[here], self._units[here], load, factor, where
             )
         return schedule
 
@@ -185,6 +194,16 @@ class Study:
     def _total_deviation(self) -> Array:
         """The random part of each island's total renewable output."""
         return -(self._to_islands @ self._net_load)[:, 1:]
+
+    def _sensitivity(self, pairs: Pairs) -> Array:
+        """Return the MW on each pair per MW of each action: rows of the post-outage PTDF."""
+        count, needed = len(self.grid.branches), np.r_[pairs.branch, np.maximum(pairs.outage, 0)]
+        rows, back = np.unique(needed, return_inverse=True)
+        flows = [
+            self.grid._network.ptdf(block) @ self._to_buses for block in blocks(rows[rows < count])
+        ]
+        state = np.vstack([*flows, self._to_outputs[rows[rows >= count] - count].toarray()])
+        return state[back[: len(pairs)]] + pairs.factor[:, None] * state[back[len(pairs) :]]
 
     def _change(self, actions: Array) -> Array:
         """Return what columns of actions add to the state."""

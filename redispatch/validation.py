@@ -10,7 +10,7 @@ from redispatch.columns import Array
 from redispatch.errors import InputError
 from redispatch.methods import require_sampling
 from redispatch.outages import TOLERANCE
-from redispatch.result import Result
+from redispatch.result import Result, with_outages
 from redispatch.screening import overloads_by_sample
 
 CHUNK = 2500  # samples at a time
@@ -23,7 +23,8 @@ class Validation:
     Attributes:
         samples: How many samples were drawn.
         flows: The ``outage``, ``branch`` and ``rate`` of each pair that some sample overloads,
-            the most frequent first. ``outage`` is missing for the intact grid.
+            the most frequent first. ``outage`` is missing for the intact grid. Where generators may
+            fail, there is a column ``generator_outage`` too.
         units: The ``limit`` (``up``, ``down``, ``curtail`` or ``output``), ``unit`` and ``rate``
             of each unit limit that some sample breaks.
         worst_flow_rate: The highest rate of any one pair. This is what epsilon bounds.
@@ -31,6 +32,8 @@ class Validation:
         joint_rate: The share of samples in which any flow limit or unit limit is broken.
         over_curtailed_rate: The share in which some plant is curtailed by more than it produces.
         out_of_range_rate: The share in which some plant's forecast lies outside its range.
+        realised_cost: The average cost once each unit's ramp-up and ramp-down are netted, and no
+            curtailment is negative. The objective counts a negative adjustment as income.
     """
 
     samples: int
@@ -41,11 +44,12 @@ class Validation:
     joint_rate: float
     over_curtailed_rate: float
     out_of_range_rate: float
+    realised_cost: float
 
     @property
     def summary(self) -> pd.Series:
-        """The single figures above, as one labelled series."""
-        return pd.Series({k: v for k, v in vars(self).items() if isinstance(v, float)})
+        """The rates above, as one labelled series."""
+        return pd.Series({k: v for k, v in vars(self).items() if k.endswith("_rate")})
 
     def __repr__(self) -> str:
         return f"Validation on {self.samples} fresh samples\n{self.summary.to_string()}"
@@ -65,19 +69,20 @@ def validate(result: Result, *, samples: int = 10_000, seed: int = 0) -> Validat
     require_sampling(samples, seed)
     study, grid, plants = result.study, result.study.grid, result.study.forecast.plants
     generators, cap = grid.generators, study._actions.cap
-    by_pair: Counter[tuple[int | None, int]] = Counter()
-    by_unit, events = np.zeros(len(cap) + len(generators)), np.zeros(4)
+    by_pair: Counter[tuple[int, int]] = Counter()
+    by_unit, events = np.zeros(len(cap) + len(generators)), np.zeros(5)
 
     for start in range(0, samples, CHUNK):
         values = study.forecast.power.basis.sample(min(CHUNK, samples - start), [seed, 1, start])
         states, actions = result._state @ values, result._actions @ values
         power, curtail = study.forecast.power._values @ values, actions[2 * len(generators) :]
+        move = study._to_outputs @ actions
         overloaded = np.zeros(values.shape[1], bool)
         for pairs, excess in overloads_by_sample(study, states):
             over = excess > TOLERANCE
             overloaded |= over.any(axis=0)
             for outage, branch, count in zip(pairs.outage, pairs.branch, over.sum(1), strict=True):
-                by_pair[study._outages.row(outage), int(grid.branches.row[branch])] += count
+                by_pair[int(outage), int(grid.branches.row[branch])] += count
         broken = np.r_[
             _outside(actions, np.zeros(len(cap)), cap),
             _outside(states[len(grid.branches) :], generators.p_min, generators.p_max),
@@ -88,10 +93,16 @@ def validate(result: Result, *, samples: int = 10_000, seed: int = 0) -> Validat
             (overloaded | broken.any(axis=0)).sum(),
             (curtail > np.maximum(power, 0) + TOLERANCE).any(axis=0).sum(),
             _outside(power, plants.min, plants.max).any(axis=0).sum(),
+            study._actions.costs(np.maximum(np.r_[move, -move, curtail], 0)).sum(),
         ]
 
-    rates = [(*pair, count / samples) for pair, count in by_pair.most_common()]
-    flows = pd.DataFrame(rates, columns=["outage", "branch", "rate"]).astype({"outage": "Int64"})
+    rates = [
+        (*study._outages.rows_of(outage), branch, count / samples)
+        for (outage, branch), count in by_pair.most_common()
+    ]
+    flows = with_outages(
+        pd.DataFrame(rates, columns=["outage", "generator_outage", "branch", "rate"]), study
+    )
     rows = generators.row.tolist()
     named = {"up": rows, "down": rows, "curtail": plants.name.tolist(), "output": rows}
     limits = [(limit, unit) for limit, names in named.items() for unit in names]

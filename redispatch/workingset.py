@@ -14,8 +14,9 @@ from redispatch import subspace
 from redispatch.chaos import std
 from redispatch.columns import Array
 from redispatch.errors import InfeasibleError, SolverError
+from redispatch.margins import overshoot
 from redispatch.outages import TOLERANCE, Pairs
-from redispatch.program import EXACT, Priced, outside, solve_program, useful_caps
+from redispatch.program import EXACT, Factors, Priced, solve_program, useful_caps
 from redispatch.study import Study
 
 FEW = 8  # pairs up to which a program is solved whole
@@ -48,10 +49,11 @@ class WorkingSet:
         self.pairs, self.market = Pairs.none(), self.policy[:0]
         self.sensitivity, self.held, self.weights = np.zeros((0, len(cap))), cap[:0] > 0, cap[:0]
 
-    def learn(self, pairs: Pairs) -> None:
-        """Take note of the pairs that have been appended since the last call."""
+    def learn(self, pairs: Pairs, factors: Factors) -> None:
+        """Take note of the margins, and of the pairs appended since the last call."""
+        self.factors = factors
         new = pairs[len(self.pairs) :]
-        rows = self.study._outages.sensitivity(new, self.study._to_buses)
+        rows = self.study._sensitivity(new)
         self.pairs, self.market = pairs, np.r_[self.market, new.flows(self.study._market_state)]
         self.sensitivity = np.r_[self.sensitivity, np.where(abs(rows) < 1e-11, 0, rows)]
         self.held = np.r_[self.held, np.full(len(new), len(pairs) <= FEW)]
@@ -61,8 +63,10 @@ class WorkingSet:
         """Return the optimum over all pairs and actions, within ``span`` if there is one."""
         study, generators, count = self.study, self.study.grid.generators, len(self.pairs)
         raised = np.zeros(len(study.grid.branches)) if allowance is None else allowance
-        ranges = outside(study._schedule, generators.p_min, generators.p_max, study.margin_factor)
-        if not count and ranges < EXACT:  # Nothing asks for any action.
+        ranges = overshoot(
+            study._schedule, generators.p_min, generators.p_max, self.factors.outputs
+        )
+        if not count and ranges.max() < EXACT:  # Nothing asks for any action.
             return Priced(0 * self.policy, raised, study._actions.linear, np.zeros(0))
 
         exits, action_exits = np.zeros(count, int), np.zeros(len(self.used), int)
@@ -93,8 +97,8 @@ class WorkingSet:
     def _excess(self, allowance: Array) -> tuple[Array, Array]:
         """Return each pair's MW over its limit under the latest policy, and its std."""
         flows = self.market + self.sensitivity @ self.policy
-        reach = np.abs(flows[:, 0]) + self.study.margin_factor * std(flows)
-        return reach - self.pairs.limit - allowance[self.pairs.branch], std(flows)
+        limit = self.pairs.limit + allowance[self.pairs.branch]
+        return overshoot(flows, -limit, limit, self.factors.pairs).max(axis=1), std(flows)
 
     def _admit(self, excess: Array) -> None:
         """Bring in the worst broken pairs, with the actions most likely to mend each."""
@@ -113,13 +117,22 @@ class WorkingSet:
     def _solve(self, span: Array | None, allowance: Array | None, back_off: Array) -> Priced:
         study, held, market = self.study, self.held, self.market[self.held]
         pairs = replace(self.pairs, limit=self.pairs.limit - back_off)[held]
+        factors = self.factors._replace(pairs=self.factors.pairs[held])
         if span is None:
             span = subspace.exact(np.r_[study._total_deviation, market[:, 1:]])
         used = self.used if self.used.any() else ~self.used
         self.tick()
         try:
             return solve_program(
-                study, pairs, market, self.sensitivity[held], used, span, allowance, self.solver
+                study,
+                pairs,
+                factors,
+                market,
+                self.sensitivity[held],
+                used,
+                span,
+                allowance,
+                self.solver,
             )
         except (InfeasibleError, SolverError):
             if (self.used == self.useful).all():

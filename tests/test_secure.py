@@ -92,8 +92,8 @@ def test_units_stay_within_their_range(seed):
 
 def test_a_solver_that_ignores_its_limits_is_caught(triangle):
     class Idle(Fast):
-        def solve(self, pairs, allowance):
-            return super().solve(pairs[:0], allowance)
+        def solve(self, pairs, factors, allowance):
+            return super().solve(pairs[:0], factors._replace(pairs=factors.pairs[:0]), allowance)
 
     with pytest.raises(rd.SolverError, match="breaks a limit that it was given"):
         secure.Search(triangle, Idle(triangle, "clarabel")).run()
@@ -101,8 +101,8 @@ def test_a_solver_that_ignores_its_limits_is_caught(triangle):
 
 def test_an_unbalanced_answer_is_caught(triangle):
     class Unbalanced(Fast):
-        def solve(self, pairs, allowance):
-            solution = super().solve(pairs, allowance)
+        def solve(self, *arguments):
+            solution = super().solve(*arguments)
             solution.policy[2, 0] += 1  # at the reference bus, where no flow shows it
             return solution
 

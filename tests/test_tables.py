@@ -194,7 +194,7 @@ def test_a_bad_units_table_is_located(file, triangle, text, message):
     "text", ["Branch\n3\n1\n", "1\n3\n", "from;to\n2;1\n2;3", "row,from,to\n1,1,2\n3,3,2"]
 )
 def test_outages_by_row_or_by_ends(file, triangle, text):
-    assert rd.read_outages(file(text), triangle.grid) == [1, 3]
+    assert rd.read_outages(file(text), triangle.grid)["branches"] == [1, 3]
 
 
 @pytest.mark.parametrize("text", ["branch\n9", "from,to\n1,4", "branch,from,to\n1,2,3"])
@@ -213,7 +213,7 @@ def test_a_spreadsheet_error_is_not_a_comment(tmp_path, error):
 @pytest.mark.parametrize("text", ["# to secure\n2\n# and, lastly\n3\n", "2.0\n3.0\n"])
 def test_a_bare_list_may_have_comments_and_decimals(tmp_path, text):
     (path := tmp_path / "o.csv").write_text(text)
-    assert rd.read_outages(path, rd.read_grid(case9())) == [2, 3]
+    assert rd.read_outages(path, rd.read_grid(case9()))["branches"] == [2, 3]
 
 
 def test_a_formula_with_no_result_is_not_an_empty_cell(tmp_path):

@@ -98,7 +98,7 @@ def grids(folders: list[Path]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def paper(samples: int = 10_000, from_scratch: int = 200) -> pd.DataFrame:
+def paper(samples: int = 10_000, from_scratch: int = 30) -> pd.DataFrame:
     """Measure both of the paper's methods, as it writes them and as we run them. Takes minutes."""
     sampled, written = {"check": "sampled"}, {"formulation": "written-out"}
     monte_carlo = {"method": "monte-carlo", "samples": samples}

@@ -55,7 +55,9 @@ def pypsa_redispatch(study: rd.Study) -> tuple[float, float]:
         s_nom=branches.rating,
         phase_shift=branches.shift,
     )
-    outages = pd.MultiIndex.from_product([["Transformer"], map(str, study._outages.rows)])
+    outages = pd.MultiIndex.from_product(
+        [["Transformer"], branches.row[study._outages.branches].astype(str)]
+    )
     start = perf_counter()
     network.optimize.optimize_security_constrained(
         branch_outages=outages, solver_name="highs", log_to_console=False, progress=False
@@ -82,7 +84,7 @@ def one_solve_per_sample(tuned: rd.Result) -> tuple[float, float]:
         for at in np.flatnonzero(abs(intact).max(1) > grid.branches.rating - 1e-4)
     ]
     limits = [weight @ grid.branches.rating for weight in weights]
-    for row in study._outages.rows:
+    for row in lodf.columns:
         lost, factor = grid.branches.position(row)[0], lodf[row].to_numpy()
         after = abs(intact + factor[:, None] * intact[lost]).max(axis=1)
         for at in np.flatnonzero((after > grid.branches.rating - 1e-4) & (abs(factor) > 1e-9)):

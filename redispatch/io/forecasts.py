@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from redispatch import forecast
+from redispatch.chaos import cholesky
 from redispatch.columns import Array
-from redispatch.errors import InputError, InputWarning
+from redispatch.errors import InputError, InputWarning, require_choice
 from redispatch.forecast import Forecast, Plants
 from redispatch.grid import Grid
 from redispatch.io.table import Table, as_text
@@ -69,7 +70,7 @@ def _buses(table: Table, grid: Grid | None) -> Array:
     return buses.astype(int)
 
 
-def _plants(table: Table, grid: Grid | None) -> Plants:
+def _names(table: Table) -> Array:
     if not 0 < len(table) <= MAX_PLANTS:
         raise InputError(
             f"{table.source} has {len(table)} plants. Give 1 to the limit of {MAX_PLANTS}."
@@ -77,6 +78,11 @@ def _plants(table: Table, grid: Grid | None) -> Plants:
     names = table.text("name")
     repeated = pd.Index(np.char.lower(names)).duplicated()
     table.require("name", ~repeated, "the name {} is repeated. Give each plant its own.")
+    return names
+
+
+def _summary(table: Table) -> Array:
+    """Return the rows mean, q05, q95, min and max."""
     mean, q05, q95, low, high = map(table.megawatts, ("mean", "q05", "q95", "min", "max"))
     hair = ROUNDING * np.abs(mean)
     for column, good, problem in (
@@ -87,10 +93,34 @@ def _plants(table: Table, grid: Grid | None) -> Plants:
         ("mean", (q05 - hair <= mean) & (mean <= q95 + hair), "is not between the quantiles"),
     ):
         table.require(column, good, f"{{}} {problem}. Make min <= q05 <= mean <= q95 <= max.")
+    return np.array([mean, q05, q95, low, high])
+
+
+def _scenarios(table: Table, source: Any, as_errors: bool) -> Array:
+    """Return the plants' MW in each scenario, a row each."""
+    names, what = _names(table).tolist(), "errors" if as_errors else "scenarios"
+    given = Table(source, what, dict.fromkeys(names, ""), names)
+    if len(given) < 2:
+        raise InputError(f"{given.source} has {len(given)} rows. Give at least two scenarios.")
+    power = np.transpose([given.megawatts(name) for name in names])
+    low, high = table.megawatts("min", -np.inf), table.megawatts("max", np.inf)
+    table.require("max", low <= high, "{} is below min. Correct one of them.")
+    if as_errors:
+        return np.clip(table.megawatts("mean") + power, low, high)
+    for at, name in enumerate(names):
+        inside = (low[at] <= power[:, at]) & (power[:, at] <= high[at])
+        given.require(
+            name, inside, "{} is outside the plant's range. Are these errors, not outputs?"
+        )
+    return power
+
+
+def _plants(table: Table, summary: Array, grid: Grid | None) -> Plants:
+    mean, q05, q95, low, high = summary
     cap = table.megawatts("curtail_max", forecast.CURTAIL_SHARE * np.maximum(mean, 0))
     table.require("curtail_max", cap >= 0, "{} is negative. Give 0 or more.")
     return Plants(
-        names,
+        _names(table),
         _buses(table, grid),
         np.char.lower(table.text("kind")),
         mean,
@@ -154,7 +184,7 @@ def _matrix(source: Any, plants: Plants) -> Array:
         table.require(name, abs(column - matrix[at]) < 1e-6, remedy)
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1.0)
-    factor = forecast.cholesky(matrix)
+    factor = cholesky(matrix)
     for row, at in np.argwhere(np.tril(abs(factor @ factor.T - matrix)) > 1e-6):
         table.fail(
             row,
@@ -166,8 +196,17 @@ def _matrix(source: Any, plants: Plants) -> Array:
     return matrix
 
 
-def read_forecast(source: Any, *, correlation: Any = None, grid: Grid | None = None) -> Forecast:
-    """Read a forecast table, and expand it by Algorithm 3.
+def read_forecast(
+    source: Any,
+    *,
+    correlation: Any = None,
+    dependence: str = "cholesky",
+    degrees: float = forecast.DEGREES,
+    scenarios: Any = None,
+    errors: Any = None,
+    grid: Grid | None = None,
+) -> Forecast:
+    """Read a forecast table, and give the plants a joint law.
 
     Args:
         source: A CSV or xlsx file, or a DataFrame, with the columns ``name``, ``bus``, ``kind``,
@@ -175,14 +214,32 @@ def read_forecast(source: Any, *, correlation: Any = None, grid: Grid | None = N
         correlation: The correlation within each kind, such as ``{"wind": 0.5}``, or a matrix
             labelled by plant as a file or DataFrame. Unless given, it is 0.6 among wind plants,
             0.85 among solar plants, and otherwise 0.
+        dependence: ``"cholesky"`` for Algorithm 3, or a copula with exact Beta marginals:
+            ``"gaussian"``, ``"student"`` or ``"clayton"``.
+        degrees: The Student copula's degrees of freedom.
+        scenarios: In place of a fitted law, a table of equally likely outputs with a column for
+            each plant. ``source`` then needs only ``name``, ``bus`` and ``kind``.
+        errors: The same, but as deviations from ``mean``. The sums are kept within any range.
         grid: If given, buses are checked against it at once, and may go by their names.
 
     Raises:
         InputError: With the row, the column and the remedy.
     """
-    table = Table(source, "forecast", REQUIRED | OPTIONAL, REQUIRED)
-    plants = _plants(table, grid)
+    require_choice("dependence", dependence, forecast.DEPENDENCES)
+    if not (isinstance(degrees, Real) and 1 <= degrees <= 1e6):
+        raise InputError(f"degrees must lie between 1 and 1000000, not {degrees!r}.")
+    drawn = [each for each in (scenarios, errors) if each is not None]
+    if drawn and (len(drawn) > 1 or correlation is not None or dependence != "cholesky"):
+        raise InputError("Give one of scenarios, errors, or a correlation and dependence.")
+    required = list(REQUIRED)[: 3 + (errors is not None)] if drawn else REQUIRED
+    table = Table(source, "forecast", REQUIRED | OPTIONAL, required)
+    _names(table)
     table.warn_of_others()
-    if correlation is None or isinstance(correlation, Mapping):
-        return forecast.expand(plants, _by_kind(correlation or {}, plants))
-    return forecast.expand(plants, _matrix(correlation, plants))
+    if drawn:
+        power = _scenarios(table, drawn[0], errors is not None)
+        summary = np.r_[[power.mean(axis=0)], np.quantile(power, [0.05, 0.95, 0, 1], axis=0)]
+        return forecast.from_scenarios(_plants(table, summary, grid), power)
+    plants = _plants(table, _summary(table), grid)
+    by_kind = correlation is None or isinstance(correlation, Mapping)
+    matrix = _by_kind(correlation or {}, plants) if by_kind else _matrix(correlation, plants)
+    return forecast.expand(plants, matrix, dependence, float(degrees))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from redispatch.columns import Array
 from redispatch.errors import InputError
-from redispatch.grid import Grid
+from redispatch.grid import Branches, Grid
 from redispatch.io.table import Table
 from redispatch.market import Units, default_units
 
@@ -17,6 +17,7 @@ UNIT_COLUMNS = {
     "bus": "",
     "schedule": "market p_set pg",
     "participation": "share",
+    "pickup": "",
     "up_max": "",
     "down_max": "",
     **{
@@ -25,7 +26,12 @@ UNIT_COLUMNS = {
         for term, short in (("quadratic", "c2"), ("linear", "c1"))
     },
 }
-OUTAGE_COLUMNS = {"branch": "row outage line", "from_bus": "from fbus", "to_bus": "to tbus"}
+OUTAGE_COLUMNS = {
+    "branch": "row outage line",
+    "from_bus": "from fbus",
+    "to_bus": "to tbus",
+    "generator": "gen generator_outage",
+}
 
 
 def _rows(table: Table, column: str, known: Array, noun: str) -> Array:
@@ -41,7 +47,8 @@ def read_units(source: Any, grid: Grid) -> Units:
     Args:
         source: A CSV or xlsx file, or a DataFrame, with the column ``row`` and any of ``schedule``,
             ``participation``, ``up_max``, ``down_max``, ``up_cost_quadratic``, ``up_cost_linear``,
-            ``down_cost_quadratic`` and ``down_cost_linear``. What it leaves out keeps its default.
+            ``down_cost_quadratic``, ``down_cost_linear`` and ``pickup``.
+            What it leaves out keeps its default.
         grid: The grid whose generators the rows refer to.
 
     Returns:
@@ -65,6 +72,8 @@ def read_units(source: Any, grid: Grid) -> Units:
     given["schedule"] = np.clip(schedule, generators.p_min, generators.p_max)
     share = given["participation"] = table.numbers("participation", np.nan)
     table.require("participation", ~((share < 0) | (share > 1)), "{} is no share. Give 0 to 1.")
+    given["pickup"] = table.numbers("pickup", usual["pickup"])
+    table.require("pickup", given["pickup"] >= 0, "{} is negative. Give 0 or more.")
     table.warn_of_others("name")
 
     columns = {name: column.copy() for name, column in units.columns().items()}
@@ -74,18 +83,35 @@ def read_units(source: Any, grid: Grid) -> Units:
     return Units(**columns | {"source": source})
 
 
-def read_outages(source: Any, grid: Grid) -> list[int]:
+def read_outages(source: Any, grid: Grid) -> dict[str, list[int]]:
     """Read the outages to secure, for :class:`Study`.
 
     Args:
-        source: A CSV or xlsx file, or a DataFrame, with the column ``branch`` of rows in the case,
-            or with ``from_bus`` and ``to_bus``, which stand for each circuit between two buses.
-        grid: The grid whose branches they refer to.
+        source: A CSV or xlsx file, or a DataFrame. A row names a ``generator`` or a ``branch`` by
+            its row in the case, or each circuit between ``from_bus`` and ``to_bus``.
+        grid: The grid that they refer to.
+
+    Returns:
+        The rows of the ``"branches"`` and of the ``"generators"``.
     """
-    table, branches = Table(source, "outages", OUTAGE_COLUMNS), grid.branches
+    table = Table(source, "outages", OUTAGE_COLUMNS)
     table.warn_of_others("name")
     if not len(table):
         raise InputError(f"{table.source} lists no outage. To secure none, say 'none' instead.")
+    lost, lines = (
+        table.where_filled("generator"),
+        table.where_filled("branch", "from_bus", "to_bus"),
+    )
+    neither = ~np.isin([row for row, _ in table.rows], [row for row, _ in lost.rows + lines.rows])
+    table.require("branch", ~neither, "the cell is empty. Name a branch or a generator.")
+    generators = _rows(lost, "generator", grid.generators.row, "generator").tolist()
+    return {
+        "branches": _branch_outages(lines, grid.branches) if len(lines) else [],
+        "generators": sorted(set(generators)),
+    }
+
+
+def _branch_outages(table: Table, branches: Branches) -> list[int]:
     chosen = _rows(table, "branch", branches.row, "branch") if "branch" in table else None
     if "from_bus" in table and "to_bus" in table:
         ends = np.sort(np.c_[branches.from_bus, branches.to_bus], axis=1)

@@ -3,14 +3,16 @@
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from redispatch.chaos import Basis, Expansion
+from redispatch.chaos import Basis, Expansion, Whitened, std
 from redispatch.columns import Array, Columns
+from redispatch.copulas import Copula, Scenarios
 from redispatch.errors import InputError
 from redispatch.forecast import Forecast, Plants
 from redispatch.grid import Branches, Buses, Generators, Grid
@@ -23,7 +25,7 @@ FORMAT = 1
 MAX_BYTES = 4_000_000_000
 SCALARS = (
     "status", "method", "check", "solver", "samples", "seed",
-    "expected_cost", "cost_lower_bound", "rank", "seconds",
+    "expected_cost", "cost_lower_bound", "rank", "margin_factor", "seconds",
 )  # fmt: skip
 T = TypeVar("T", bound=Columns)
 
@@ -53,6 +55,25 @@ def _records(columns: dict[str, Array]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
+def _dump_law(basis: Basis) -> dict[str, Any] | None:
+    if not isinstance(basis, Whitened):
+        return None
+    fields = {name: np.asarray(value).tolist() for name, value in vars(basis.law).items()}
+    return {"family": "scenarios"} | fields
+
+
+def _load_basis(document: dict[str, Any], power: Array) -> Basis:
+    law = document["study"]["law"]
+    alpha, beta = (
+        np.array([germ[k] for germ in document["germs"]], float) for k in ("alpha", "beta")
+    )
+    if law is None:
+        return Basis(alpha, beta)
+    fields: dict[str, Any] = {k: np.array(v) if isinstance(v, list) else v for k, v in law.items()}
+    joint = Scenarios(fields["power"]) if law["family"] == "scenarios" else Copula(**fields)
+    return Whitened(alpha, beta, joint, power[std(power) > 0])
+
+
 def _document(result: Result) -> dict[str, Any]:
     study, grid, units = result.study, result.study.grid, result.study._units
     plants, basis = study.forecast.plants, study.forecast.power.basis
@@ -79,12 +100,16 @@ def _document(result: Result) -> dict[str, Any]:
             "down": result.down._values,
         }
         renewables |= {"forecast": study.forecast.power._values, "curtail": result.curtail._values}
-    outages, rating = study.outages, study.post_outage_rating
+    outages, rating, law = study.outages, study.post_outage_rating, _dump_law(basis)
+    if not isinstance(outages, str):
+        by_kind = outages if isinstance(outages, Mapping) else {"branches": outages}
+        outages = {kind: [int(row) for row in rows] for kind, rows in by_kind.items()}
     return {
         "format": FORMAT,
         **{key: getattr(result, key) for key in SCALARS},
         "epsilon": float(study.epsilon),
-        "margin_factor": study.margin_factor,
+        "margin": study.margin,
+        "dependence": law["family"] if law else "cholesky",
         "demand_mw": float(grid.buses.demand.sum()),
         "germs": _records({"alpha": basis.alpha, "beta": basis.beta}),
         "generators": _records(generators),
@@ -94,6 +119,7 @@ def _document(result: Result) -> dict[str, Any]:
             for cost, critical in result.iterations
         ],
         "skipped_outages": result.skipped_outages,
+        "skipped_generator_outages": result.skipped_generator_outages,
         "overloads": [each._asdict() for each in result._overloads],
         "insecure_samples": list(result.insecure_samples),
         "study": {
@@ -101,7 +127,8 @@ def _document(result: Result) -> dict[str, Any]:
             **{key: _dump(getattr(grid, key)) for key in ("buses", "branches", "generators")},
             "plants": _dump(plants),
             "units": None if study.units is None else _dump(units),
-            "outages": outages if isinstance(outages, str) else np.asarray(outages).tolist(),
+            "outages": outages,
+            "law": law,
             "post_outage_rating": rating if isinstance(rating, str) else float(rating),
         },
     }
@@ -189,14 +216,13 @@ def _result(document: dict[str, Any], path: Path) -> Result:
         stored["base_mva"],
     )
     plants = _load(Plants, stored["plants"])
-    basis = Basis(
-        *(np.array([germ[key] for germ in document["germs"]]) for key in ("alpha", "beta"))
-    )
+    basis = _load_basis(document, series["forecast"])
     study = Study(
         grid,
         Forecast(plants, Expansion(series["forecast"], pd.Index(plants.name, name="plant"), basis)),
         units=stored["units"] and _load(Units, stored["units"]),
         epsilon=document["epsilon"],
+        margin=document["margin"],
         outages=stored["outages"],
         post_outage_rating=stored["post_outage_rating"],
     )

@@ -1,5 +1,6 @@
 """A table as people write it: its header found, its numbers read, its mistakes located."""
 
+import copy
 import re
 import warnings
 from collections.abc import Collection, Mapping
@@ -142,6 +143,12 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self._where
+
+    def where_filled(self, *columns: str) -> "Table":
+        """Return the table of the rows that have something in any of these columns."""
+        part, places = copy.copy(self), [self._where[name] for name in columns if name in self]
+        part.rows = [row for row in self.rows if any(row[1][at] != "" for at in places)]
+        return part
 
     def fail(self, at: int, column: str, problem: str) -> NoReturn:
         """Raise an error that names the file, the row and the column."""

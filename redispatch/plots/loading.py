@@ -5,6 +5,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from redispatch.chaos import Expansion
 from redispatch.columns import Array
+from redispatch.grid import Grid
 from redispatch.outages import TOLERANCE
 from redispatch.result import Result
 from redispatch.study import Study
@@ -14,28 +15,40 @@ SHADES = ListedColormap(["#C9D3DA", "#8FC1E3", "#3D8FC6", "#0B3C68"]).with_extre
 STEPS = BoundaryNorm([0, 50, 75, 90, 100], SHADES.N)
 
 
+#: The rows of the branch and of the generator that are lost, None where there is none.
+Lost = tuple[int | None, int | None]
+NOTHING = (None, None)
+
+
+def name(grid: Grid, lost: Lost) -> str:
+    """Return an outage in a word or two."""
+    if lost[0] is not None:
+        return grid.label(lost[0])
+    return "intact" if lost[1] is None else f"gen. {lost[1]}"
+
+
 def study_of(source: Study | Result) -> Study:
     """Return the study itself, or the one that a result solved."""
     return source if isinstance(source, Study) else source.study
 
 
-def reach(source: Study | Result, outage: int | None) -> tuple[Array, Array, Array]:
+def reach(source: Study | Result, lost: Lost) -> tuple[Array, Array, Array]:
     """Return each branch's mean flow, its largest flow and its limit, in MW.
 
     The largest flow includes the margin; after Monte Carlo it is the largest of any sample.
     """
-    study, flows = study_of(source), source.flows(outage)
+    study, flows = study_of(source), source.flows(lost[0], generator_outage=lost[1])
     if isinstance(flows, Expansion):
-        largest = flows.mean.abs() + study.margin_factor * flows.std
+        largest = flows.mean.abs() + source.margin_factor * flows.std
     else:
         largest = flows.values.abs().max()
-    limit = study.grid.branches.rating if outage is None else study._outages.limit
+    limit = study.grid.branches.rating if lost == NOTHING else study._outages.limit
     return flows.mean.to_numpy(), largest.to_numpy(), limit
 
 
-def loading(source: Study | Result, outage: int | None) -> Array:
+def loading(source: Study | Result, lost: Lost) -> Array:
     """Return each branch's largest flow in percent of its limit. One on its limit is not over."""
-    _, largest, limit = reach(source, outage)
+    _, largest, limit = reach(source, lost)
     return 100 * np.maximum(largest - TOLERANCE, 0) / limit
 
 
@@ -43,5 +56,5 @@ def caption(source: Study | Result) -> str:
     """Return what a loading means for this source."""
     if isinstance(source, Result) and source.method == "monte-carlo":
         return "Loading in the worst sample (%)"
-    uncertain = study_of(source).forecast.plants.uncertain.any()
+    uncertain = study_of(source).forecast._germs > 0
     return "Loading with margin (%)" if uncertain else "Loading (%)"

@@ -59,29 +59,17 @@ def _segments(places: Array, ends: Array) -> Array:
     return np.stack([start, (start + end) / 2 + bow[:, None] * normal, end], axis=1)
 
 
-def _draw_loading(ax: Axes, source: Study | Result, outage: int | None, lines: Array) -> None:
-    grid, percent = loading.study_of(source).grid, loading.loading(source, outage)
-    small, live = len(grid.buses) <= SMALL, grid.branches.row != outage
+def _draw_loading(ax: Axes, source: Study | Result, lost: loading.Lost, lines: Array) -> None:
+    grid, percent = loading.study_of(source).grid, loading.loading(source, lost)
+    small, live = len(grid.buses) <= SMALL, grid.branches.row != lost[0]
     order = np.flatnonzero(live)[np.argsort(percent[live])]
     widths = np.where(percent > 100, 3.0, 0.8 + percent / 60) * (1.8 if small else 1)
     drawn = LineCollection(list(lines[order]), linewidths=widths[order], capstyle="round")
     drawn.set(array=percent[order], cmap=loading.SHADES, norm=loading.STEPS)
     ax.add_collection(drawn)
     ax.figure.colorbar(drawn, ax=ax, extend="max", shrink=0.75, label=loading.caption(source))
-    if outage is not None:
-        lost = lines[grid.branches.position(outage)[0]]
-        ax.plot(*lost.T, color="black", linestyle=":", linewidth=1.5)
-        ax.scatter(
-            lost[1, 0],
-            lost[1, 1],
-            90,
-            "black",
-            marker="X",
-            zorder=6,
-            label=f"outage {grid.label(outage)}",
-        )
     if small:
-        mean, largest, limit = loading.reach(source, outage)
+        mean, largest, limit = loading.reach(source, lost)
         for at in order:
             margin = largest[at] - abs(mean[at])
             text = f"{abs(mean[at]):.0f}" + (f" ± {margin:.0f}" if margin >= 0.5 else "")
@@ -133,6 +121,7 @@ def network(
     source: Grid | Study | Result,
     *,
     outage: int | None = None,
+    generator_outage: int | None = None,
     positions: Mapping[int, tuple[float, float]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -142,6 +131,7 @@ def network(
         source: A study for the flows before redispatch, a result for those after it, or a grid
             for its branches alone.
         outage: Row of a branch that is lost.
+        generator_outage: Row of a generator that is lost instead.
         positions: Coordinates by bus number. By default they come from the graph, not geography.
         ax: Where to draw.
     """
@@ -162,7 +152,21 @@ def network(
             if count <= SMALL:
                 _box(ax, line[1], f"branch {row}")
     else:
-        _draw_loading(ax, source, outage, lines)
+        _draw_loading(ax, source, (outage, generator_outage), lines)
+    cross: dict[str, Any] = {
+        "label": f"outage {loading.name(grid, (outage, generator_outage))}",
+        "zorder": 6,
+    }
+    if outage is not None:
+        x, y = lines[grid.branches.position(outage)[0]].T
+        ax.plot(x, y, color="black", linestyle=":", linewidth=1.5)
+        ax.scatter(x[1], y[1], 90, "black", marker="X", **cross)
+    elif generator_outage is not None:
+        bus = grid.generators.bus[grid.generators.position(generator_outage)]
+        x, y = places[grid.buses.position(bus)].T
+        ax.scatter(
+            x, y, 1000 if count <= SMALL else 400, "black", marker="x", **cross | {"zorder": 2.8}
+        )
     size = 380 if count <= SMALL else min(130, 14_000 / count)
     _draw_units(ax, grid, study, places, size)
 

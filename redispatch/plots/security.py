@@ -24,18 +24,18 @@ def heatmap(source: Study | Result, *, size: int = 12, ax: Axes | None = None) -
         ax: Where to draw.
     """
     study = loading.study_of(source)
-    grid, rows = study.grid, study.grid.branches.row
-    intact, outages = loading.loading(source, None), study._outages.rows
-    worst = intact
-    for outage in outages:
-        worst = np.maximum(worst, loading.loading(source, outage))
+    grid, outages = study.grid, [study._outages.rows_of(each) for each in study._outages.lost]
+    worst = intact = loading.loading(source, loading.NOTHING)
+    for lost in outages:
+        worst = np.maximum(worst, loading.loading(source, lost))
     shown = np.sort(np.argsort(-worst.round(3), kind="stable")[:size])
-    table = pd.DataFrame({k: loading.loading(source, k)[shown] for k in outages}, rows[shown])
+    rows = grid.branches.row[shown]
+    columns = [np.where(rows == k[0], np.nan, loading.loading(source, k)[shown]) for k in outages]
+    table = pd.DataFrame(dict(enumerate(columns)), [grid.label(row) for row in rows])
     # An outage is of interest where it adds to a branch's loading, the more the fuller the branch.
-    harm = table.where(table.gt(intact[shown] + 0.5, axis=0), 0).max().round(3)
+    harm = table.where(table.gt(intact[shown] + 0.5, axis=0), 0).max().astype(float).round(3)
     table = table[sorted(harm.nlargest(size).index)]
-    table = table.mask(table.index.to_numpy()[:, None] == table.columns.to_numpy())
-    table = table.rename(index=grid.label, columns=grid.label)
+    table = table.rename(columns=lambda at: loading.name(grid, outages[at]))
     table.insert(0, "intact", intact[shown])
 
     ax = axes(ax, (2.6 + 0.42 * table.shape[1], 1.6 + 0.3 * table.shape[0]))
@@ -51,14 +51,14 @@ def rounds(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the violation under the worst critical outages of each round, and the round's cost."""
     if not result.iterations:
         raise InputError("A Monte Carlo result has no rounds to draw.")
-    ax, label = axes(ax), result.study.grid.label
+    ax, grid = axes(ax), result.study.grid
     for number, (_, critical) in enumerate(result.iterations):
         shown = critical[:BARS]
         places = number + (np.arange(len(shown)) - (len(shown) - 1) / 2) * 0.17
         colours = [COLOURS["red"], *[COLOURS["sky"]] * BARS][: len(shown)]
         if shown:
             bars = ax.bar(places, [each.violation_mw for each in shown], 0.15, color=colours)
-            names = ["intact" if each.outage is None else label(each.outage) for each in shown]
+            names = [loading.name(grid, (each.outage, each.generator_outage)) for each in shown]
             ax.bar_label(bars, names, rotation=90, padding=3, fontsize=9)
         else:
             ax.text(number, 0, "none critical\n", ha="center", va="bottom", color=COLOURS["grey"])
