@@ -29,7 +29,7 @@ FACTORS = {
 }
 
 
-def overshoot(rows: Array, low: Array | float, high: Array, factors: Array) -> Array:
+def overshoot(rows: Array, low: Array, high: Array, factors: Array) -> Array:
     """Return the MW by which each row passes its lower and its upper limit, margins included."""
     return std(rows)[:, None] * factors + np.c_[low - rows[:, 0], rows[:, 0] - high]
 
@@ -53,7 +53,7 @@ class Margin:
         """A factor that is always enough, so that whatever keeps it needs no closer look."""
         return self.factor if self.values is None else FACTORS["chebyshev"](self.epsilon)
 
-    def factors(self, rows: Array, low: Array | float, high: Array) -> Array:
+    def factors(self, rows: Array, low: Array, high: Array) -> Array:
         """Return the factors of these rows of coefficients, a row each."""
         factors = np.full((len(rows), 2), self.factor)
         if self.values is None:
@@ -74,10 +74,13 @@ class Margin:
             factors[some, 1] = np.where(top_is_near, scores[:, -1 - near], scores[:, -1 - far])
         return np.maximum(factors, STEP)  # A negative factor would make no convex constraint.
 
-    def excess(self, rows: Array, low: Array | float, high: Array) -> Array:
+    def excess(self, rows: Array, low: Array, high: Array) -> Array:
         """Return the MW by which each row breaks its chance constraint; negative if it holds."""
-        own = overshoot(rows, low, high, self.factors(rows, low, high)).max(axis=1)
-        return np.minimum(own, overshoot(rows, low, high, np.array(self.widest)).max(axis=1))
+        excess = overshoot(rows, low, high, np.array(self.widest)).max(axis=1)
+        doubt = (rows[excess > 0], low[excess > 0], high[excess > 0])
+        own = overshoot(*doubt, self.factors(*doubt)).max(axis=1)
+        excess[excess > 0] = np.minimum(excess[excess > 0], own)
+        return excess
 
     def revised(self, rows: Array, low: Array, high: Array, factors: Array, afresh: bool) -> Array:
         """Return the factors with which to solve again, given a solution found with ``factors``.

@@ -62,33 +62,40 @@ class Search:
         return solution, critical.worst_per_branch()
 
     def until_secure(self, allowance: Array | None) -> Solution:
-        """Solve, analyse and add constraints until no pair is critical.
+        """Solve, analyse and add constraints until no pair is critical: the paper's loop.
 
         This ends: each pass adds one of finitely many pairs, widens a bounded margin, or fails.
         """
+        while True:
+            solution, critical = self.solve_and_analyse(allowance)
+            self.rounds.append((self.study._actions.expected_cost(solution.policy), critical))
+            if not len(critical):
+                return solution
+            worst_outage = critical[critical.outage == critical.outage[0]]
+            self.add(worst_outage if self.one_by_one else critical.worst_per_branch())
+
+    def solve_and_analyse(self, allowance: Array | None) -> tuple[Solution, Violations]:
+        """Do one round. Margins, intact limits and scouting may take several solves within it."""
         while True:
             solution = self.program.solve(self.pairs, self.factors, allowance)
             state = self.study._state(solution.policy)
             if self.calibration is not None and self.calibrate(solution, state):
                 continue
-            if self.one_by_one and len(
-                intact := screening.intact(self.study, state, solution.allowance, self.margin)
-            ):
-                self.add(intact)  # The paper has these from the start, so this is no round.
-                continue
+            if self.one_by_one:  # The paper's program has the intact limits from the start.
+                intact = screening.intact(self.study, state, solution.allowance, self.margin)
+                if len(intact):
+                    self.add(intact)
+                    continue
             critical = self.analyse(state, solution.allowance)
-            if self.program.scouting and (self.one_by_one or not len(critical)):
-                self.program.settle()
-                self.fresh_starts = FRESH_STARTS
-            elif self.program.scouting:
-                self.add(critical.worst_per_branch())
-            else:
-                self.rounds.append((self.study._actions.expected_cost(solution.policy), critical))
+            if not self.program.scouting:
                 if not len(critical):
                     self.check_units(solution, state)
-                    return solution
-                worst_outage = critical[critical.outage == critical.outage[0]]
-                self.add(worst_outage if self.one_by_one else critical.worst_per_branch())
+                return solution, critical
+            if len(critical) and not self.one_by_one:
+                self.add(critical.worst_per_branch())
+            else:
+                self.program.settle()
+                self.fresh_starts = FRESH_STARTS
 
     def analyse(self, state: Array, allowance: Array) -> Violations:
         """Return the critical pairs, the worst first."""

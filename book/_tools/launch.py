@@ -19,7 +19,7 @@ REPOSITORY = "{url}"
 if "google.colab" in sys.modules:
     assert REPOSITORY, "This copy of the book does not name its repository: see its README."
     !git clone --quiet --depth 1 $REPOSITORY /content/repository
-    %pip install --quiet "/content/repository[notebooks]"
+    %pip install --quiet "/content/repository[notebooks,pandapower,pypsa]"
     %cd /content/repository/book"""
 
 

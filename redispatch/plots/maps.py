@@ -164,8 +164,8 @@ def network(
     elif generator_outage is not None:
         bus = grid.generators.bus[grid.generators.position(generator_outage)]
         x, y = places[grid.buses.position(bus)].T
-        ax.scatter(
-            x, y, 1000 if count <= SMALL else 400, "black", marker="x", **cross | {"zorder": 2.8}
+        ax.scatter(x, y, 1000 if count <= SMALL else 400, "black", marker="x", **cross).set_zorder(
+            2.8
         )
     size = 380 if count <= SMALL else min(130, 14_000 / count)
     _draw_units(ax, grid, study, places, size)
