@@ -51,10 +51,11 @@ class Copula:
         for group in self.groups() if self.family == "clayton" else []:
             within = self.correlation[np.ix_(group, group)][np.triu_indices(len(group), 1)]
             if len(within) and (within.min() < 0 or np.ptp(within) > 1e-6):
+                found = " to ".join(f"{rho:g}" for rho in np.unique([within.min(), within.max()]))
                 raise InputError(
                     "A Clayton copula has one positive correlation for each group of linked "
-                    f"plants, but that of {names[group[0]]} has {within.min():g} to "
-                    f"{within.max():g}. Use the gaussian or student copula."
+                    f"plants, but that of {names[group[0]]} has {found}. "
+                    "Use the gaussian or student copula."
                 )
 
     def _power(self, ranks: Array, plants: Array) -> Array:
