@@ -49,7 +49,7 @@ def _solve(options: argparse.Namespace) -> int:
     law = {key: getattr(options, key) for key in LAW_OPTIONS if getattr(options, key) is not None}
     if "degrees" in law and options.dependence != "student":
         raise rd.InputError("--degrees has no effect without --dependence student.")
-    if options.forecasts:
+    if options.forecasts is not None:
         law["correlation"] = _correlation(options.correlation)
         forecast = rd.read_forecast(options.forecasts, grid=grid, **law)
     elif law:
@@ -57,7 +57,7 @@ def _solve(options: argparse.Namespace) -> int:
     study = rd.Study(
         grid,
         forecast,
-        units=rd.read_units(options.units, grid) if options.units else None,
+        units=None if options.units is None else rd.read_units(options.units, grid),
         epsilon=options.epsilon,
         margin=options.margin,
         outages=_outages(options.outages, grid),
@@ -137,20 +137,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--margin", choices=FACTORS, default="chebyshev", help="default: chebyshev")
     add("--dependence", choices=DEPENDENCES, help="default: cholesky")
     add("--degrees", type=float, help="of freedom, for the Student copula; default: 4")
-    add(
-        "--scenarios", metavar="FILE", help="table of the plants' outputs, in place of a fitted law"
-    )
+    add("--scenarios", metavar="FILE", help="the plants' outputs, in place of a fitted law")
     add("--errors", metavar="FILE", help="the same, as deviations from the mean forecast")
     add("--units", metavar="FILE", help="table of generators' schedule, limits and costs")
-    add(
-        "--outages", default="branches", help="branches (default), none, generators, all, or a file"
-    )
-    add(
-        "--post-outage-rating",
-        type=_rating,
-        default="A",
-        help="A (default), B, C, or a factor on A",
-    )
+    add("--outages", default="branches", help="branches (default), none, generators, all, or file")
+    add("--post-outage-rating", type=_rating, default="A", help="A (default), B, C, or a factor")
     add("--rank", default="auto", help="auto (default), exact, or a number of directions")
     add("--solver", default="clarabel", help="clarabel (default), mosek, or another of CVXPY's")
 

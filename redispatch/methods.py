@@ -116,7 +116,7 @@ def solve(
 
 
 def _policy(search: Search) -> dict[str, Any]:
-    study, program = search.study, search.program
+    study, program, calibrated = search.study, search.program, search.calibration is not None
     solution, overloads = search.run()
     cost = study._actions.expected_cost(solution.policy)
     bound = cost if program.rank is None else min(program.lower_bound(solution.allowance), cost)
@@ -125,9 +125,9 @@ def _policy(search: Search) -> dict[str, Any]:
         "expected_cost": cost,
         "cost_lower_bound": bound,
         "rank": program.rank,
-        "margin_factor": study.margin_factor
-        if search.calibration is None
-        else min(each.min(initial=np.inf) for each in search.factors),
+        "margin_factor": float(np.vstack(search.factors).min())
+        if calibrated
+        else study.margin_factor,
         "iterations": tuple(_iteration(study, *each) for each in search.rounds),
         "_actions": solution.policy,
         "_overloads": _overloads(study, overloads),
@@ -154,20 +154,13 @@ def _iteration(study: Study, cost: float, critical: Violations) -> Iteration:
     groups: dict[int, list[int]] = {}
     for at, outage in enumerate(critical.outage.tolist()):
         groups.setdefault(outage, []).append(at)
-    rows, share = study.grid.branches.row[critical.branch], critical.share
-    return Iteration(
-        cost,
-        tuple(
-            Critical(
-                study._outages.rows_of(outage)[0],
-                tuple(rows[at].tolist()),
-                float(critical.violation[at[0]]),
-                None if np.isnan(share[at[0]]) else float(share[at].max()),
-                study._outages.rows_of(outage)[1],
-            )
-            for outage, at in groups.items()
-        ),
-    )
+    rows, listed = study.grid.branches.row[critical.branch], []
+    for outage, at in groups.items():
+        branch, generator = study._outages.rows_of(outage)
+        mw, share = float(critical.violation[at[0]]), float(critical.share[at].max())
+        known = None if np.isnan(share) else share
+        listed.append(Critical(branch, tuple(rows[at].tolist()), mw, known, generator))
+    return Iteration(cost, tuple(listed))
 
 
 def _overloads(study: Study, worst: Violations) -> tuple[Overload, ...]:

@@ -128,9 +128,8 @@ def useful_caps(study: Study) -> tuple[Array, Array]:
     at_end = (margin == 0) & (room.min(axis=0) == 0)
     moves[:, at_end] = np.minimum(moves, room)[:, at_end]
     # Caps within the range keep the output in it too, as long as all factors are the same.
-    return cap, (moves > room).any(axis=0) | (
-        study.margin == "calibrated" and schedule.shape[1] > 1
-    )
+    factors_differ = study.margin == "calibrated" and study.forecast._germs > 0
+    return cap, (moves > room).any(axis=0) | factors_differ
 
 
 def solve_program(

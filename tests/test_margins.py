@@ -100,9 +100,7 @@ def test_the_realised_cost_nets_up_and_down(triangle):
     move = result.up.sample(100_000) - result.down.sample(100_000)
     cost = move**2 @ [0.05, 0.05, 0.1] + move.abs() @ [20, 30, 32]
     realised = rd.validate(result, samples=100_000).realised_cost
-    assert (
-        realised == pytest.approx(cost.mean(), rel=5e-3) and realised > result.expected_cost + 1
-    )
+    assert realised == pytest.approx(cost.mean(), rel=5e-3) and realised > result.expected_cost + 1
 
 
 def test_too_few_samples_or_an_unknown_margin(triangle):
