@@ -55,6 +55,7 @@ def _in_processes(
         futures = {pool.submit(function, *task): at for at, task in enumerate(tasks)}
         for future in as_completed(futures):
             yield futures[future], future.result()
+        pool.shutdown()
     except BrokenExecutor:
         raise RedispatchError("A worker died, perhaps for lack of memory. Try fewer.") from None
     finally:
