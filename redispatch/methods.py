@@ -152,8 +152,8 @@ def _monte_carlo(study: Study, values: Array, *how: Any) -> dict[str, Any]:
 def _iteration(study: Study, cost: float, critical: Violations) -> Iteration:
     """Group pairs, which come the worst first, by their outage."""
     groups: dict[int, list[int]] = {}
-    for at, outage in enumerate(critical.outage.tolist()):
-        groups.setdefault(outage, []).append(at)
+    for position, outage in enumerate(critical.outage.tolist()):
+        groups.setdefault(outage, []).append(position)
     rows, listed = study.grid.branches.row[critical.branch], []
     for outage, at in groups.items():
         branch, generator = study._outages.rows_of(outage)
