@@ -19,14 +19,13 @@ import redispatch as rd
 from redispatch import montecarlo, parallel
 from redispatch.cli import main
 
+LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
-    ) as running:
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK) as running:
         yield running.scheduler_address
 
 
@@ -91,7 +90,7 @@ def test_a_sweep_runs_in_parallel(plan, cluster, where):
 
 def test_a_cluster_with_no_workers_is_explained(run, monkeypatch):
     monkeypatch.setattr(parallel, "PATIENCE", 1)
-    empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
+    empty = LocalCluster(n_workers=0, **LOOPBACK)
     with empty, pytest.raises(rd.InputError, match="has no workers"):
         run(scheduler=empty.scheduler_address)
     with pytest.raises(rd.InputError, match="workers must be"):
@@ -102,14 +101,22 @@ def interrupt(arguments, ready):
     """Press Ctrl-C once ``ready`` holds. Return the status, stderr and what still runs."""
     command = [sys.executable, "-m", "redispatch", *arguments]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as child:
         process, deadline = psutil.Process(child.pid), time.monotonic() + 120
         while not ready(process) and child.poll() is None and time.monotonic() < deadline:
             time.sleep(0.1)
         family = process.children(recursive=True)
         os.killpg(child.pid, signal.SIGINT)
-        errors = child.communicate(timeout=120)[1]
+        try:
+            errors = child.communicate(timeout=120)[1]
+        finally:
+            child.kill()
     alive = psutil.wait_procs(family, timeout=5)[1]
     return child.returncode, errors, [each for each in alive if each.status() != "zombie"]
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -92,3 +93,14 @@ def test_names_stay_text(triangle, tmp_path):
         ax.figure.canvas.draw()
         assert r" _\$\bad{\$" in [text.get_text() for text in ax.get_legend().texts]
     plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["pce", "monte-carlo"])
+def test_a_stored_result_of_format_1_still_opens(name):
+    """These files stand for users' saved results. Never write them again."""
+    path = Path(__file__).parent / "format1" / name / "result.json"
+    stored, loaded = json.loads(path.read_text()), rd.load_result(path)
+    assert loaded.output.std.tolist() == pytest.approx([g["std"] for g in stored["generators"]])
+    assert (loaded.study.margin, loaded.study.outages) == ("unimodal", "all")
+    again = rd.solve(loaded.study, method=name, samples=5)
+    assert again.expected_cost == pytest.approx(stored["expected_cost"], rel=1e-5)
